@@ -1,0 +1,113 @@
+// Package disk is the little that the store needs of a file system, so that a
+// test can cut the power under it.
+//
+// Nothing is durable until it is synced: a file's bytes and size by File.Sync,
+// and the creation, renaming and removal of a name by SyncDir of its directory.
+package disk
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"path/filepath"
+)
+
+// An FS holds files. Errors wrap the system's: fs.ErrNotExist, syscall.ENOSPC.
+type FS interface {
+	// Open opens an existing file for reading and writing.
+	Open(path string) (File, error)
+	// Create is Open, but first makes the file, private to its user, if it is missing.
+	Create(path string) (File, error)
+	// Mkdir makes one directory, private to its user.
+	Mkdir(path string) error
+	// List returns the sorted names in a directory.
+	List(dir string) ([]string, error)
+	// Remove removes a file or an empty directory.
+	Remove(path string) error
+	Rename(from, to string) error
+	SyncDir(dir string) error
+	// Space measures the file system that holds path.
+	Space(path string) (Space, error)
+}
+
+// A File is an open file. After Close, its methods return fs.ErrClosed.
+type File interface {
+	io.ReaderAt
+	io.WriterAt
+	io.Closer
+	Size() (int64, error)
+	Truncate(size int64) error
+	// Punch gives a range's space back; it then reads as zeros.
+	Punch(offset, length int64) error
+	Sync() error
+}
+
+// Space is the size of a file system in bytes.
+type Space struct {
+	Total, Free int64
+	// Device tells file systems apart.
+	Device uint64
+}
+
+// MakeDirs makes dir and its missing parents, durably.
+func MakeDirs(fsys FS, dir string) error {
+	parent := filepath.Dir(dir)
+	err := fsys.Mkdir(dir)
+	if errors.Is(err, fs.ErrNotExist) && parent != dir {
+		if err := MakeDirs(fsys, parent); err != nil {
+			return err
+		}
+		err = fsys.Mkdir(dir)
+	}
+	// An existing directory may stem from a run that died before its sync.
+	if err != nil && !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	if err := fsys.SyncDir(parent); !errors.Is(err, fs.ErrPermission) {
+		return err
+	}
+	return nil
+}
+
+// ReadFile returns the whole of a small file.
+func ReadFile(fsys FS, path string) ([]byte, error) {
+	file, err := fsys.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	size, err := file.Size()
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	data, err := io.ReadAll(io.NewSectionReader(file, 0, size))
+	return data, errors.Join(err, file.Close())
+}
+
+// TempSuffix ends the name that Replace writes under.
+const TempSuffix = ".new"
+
+// Replace durably gives path the content data. A power cut leaves the old
+// content or the new.
+func Replace(fsys FS, path string, data []byte) error {
+	file, err := fsys.Create(path + TempSuffix)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(fill(file, data), file.Close()); err != nil {
+		return err
+	}
+	if err := fsys.Rename(path+TempSuffix, path); err != nil {
+		return err
+	}
+	return fsys.SyncDir(filepath.Dir(path))
+}
+
+func fill(file File, data []byte) error {
+	if err := file.Truncate(0); err != nil {
+		return err
+	}
+	if _, err := file.WriteAt(data, 0); err != nil {
+		return err
+	}
+	return file.Sync()
+}
