@@ -1,0 +1,66 @@
+package web
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/digest"
+	"github.com/ipfsring/ipfsring/internal/fault"
+)
+
+// getFile serves the file with a key.
+func (d *door) getFile(w http.ResponseWriter, r *http.Request) error {
+	content, err := d.openKey(w, r)
+	if err != nil {
+		return err
+	}
+	defer content.Close()
+	return d.serveContent(w, r, content, content.Info().Name)
+}
+
+// openKey opens the key in r's path, and sets how long the answer may be cached.
+func (d *door) openKey(w http.ResponseWriter, r *http.Request) (api.Content, error) {
+	ref := r.PathValue("key")
+	switch _, whole := digest.ParseKey(ref); {
+	case whole:
+		w.Header().Set("Cache-Control", d.immutable())
+	case d.token.admits(r):
+		// A prefix may come to mean another file.
+		w.Header().Set("Cache-Control", "private, no-cache")
+	default:
+		// Strangers could find every file by trying prefixes.
+		return nil, fault.Invalid.Errorf("%.64q is not a key; give all 40 hex digits", ref)
+	}
+	return d.svc.Open(r.Context(), api.KeyRef(ref), "")
+}
+
+// serveContent answers with content, or the parts of it that r asks for.
+func (d *door) serveContent(w http.ResponseWriter, r *http.Request, content api.Content, name api.Name) error {
+	info, query := content.Info(), r.URL.Query()
+	if asked := query.Get("name"); asked != "" {
+		name = api.Name(asked)
+	}
+	filename := downloadName(name, info.Key)
+	kind, err := contentType(filename, content)
+	if err != nil {
+		return err
+	}
+	h := w.Header()
+	h.Set("Content-Type", kind)
+	h.Set("Content-Security-Policy", policyFor(kind))
+	h.Set("Content-Disposition", disposition(filename, query.Has("download")))
+	h.Set("ETag", `"`+info.Key.String()+`"`)
+	if strings.Count(r.Header.Get("Range"), ",") >= maxRanges {
+		// Each range may cost a fragment; the whole file is a valid answer.
+		r = r.Clone(r.Context())
+		r.Header.Del("Range")
+	}
+
+	begun, err := stream(w, r, content)
+	if err != nil && begun {
+		d.logFailure(r, err)
+		panic(http.ErrAbortHandler) // the only way left to say that bytes are missing
+	}
+	return err
+}

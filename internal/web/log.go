@@ -1,0 +1,24 @@
+package web
+
+import (
+	"log"
+	"strings"
+
+	"github.com/sirupsen/logrus"
+)
+
+// serverLog passes net/http's own messages to the daemon's log.
+func serverLog(to *logrus.Logger) *log.Logger { return log.New(logWriter{to}, "", 0) }
+
+type logWriter struct{ log *logrus.Logger }
+
+// Write keeps what any stranger can cause, such as a failed handshake, below
+// the default level, so that strangers cannot fill the log.
+func (w logWriter) Write(line []byte) (int, error) {
+	level, message := logrus.DebugLevel, strings.TrimSpace(string(line))
+	if strings.Contains(message, "panic serving") || strings.Contains(message, "Accept error") {
+		level = logrus.ErrorLevel
+	}
+	w.log.Log(level, message)
+	return len(line), nil
+}
