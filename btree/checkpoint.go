@@ -1,0 +1,126 @@
+package btree
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+)
+
+// Checkpoint makes all trees durable in one step, together with state, which
+// [File.State] gives back.
+//
+// If it fails, the device holds the previous checkpoint or this one, and the
+// trees stay usable. After a failed write it may be tried again. After a failed
+// sync it always fails, because the device may have dropped writes that it will
+// not mention again.
+func (f *File) Checkpoint(state []byte) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if err := f.canCommit(); err != nil {
+		return err
+	}
+	return f.checkpoint(state)
+}
+
+func (f *File) canCommit() error {
+	if f.closed {
+		return errClosed
+	}
+	return f.syncErr
+}
+
+func (f *File) checkpoint(state []byte) error {
+	if err := f.writeDirty(); err != nil {
+		return err
+	}
+	next, err := f.writeCatalog(state)
+	if err != nil {
+		return err
+	}
+	// Sync first: a header must not reach the disk before what it points at.
+	if err := f.sync(); err != nil {
+		return err
+	}
+	// Until both copies are durable, a crash may leave either checkpoint.
+	f.space.hold(next)
+	if err := f.writeHeader(0, next); err != nil {
+		return err
+	}
+	f.header, f.changed = next, false
+	// With the second copy the same, damage to one loses nothing.
+	if err := f.writeHeader(1, next); err != nil {
+		return err
+	}
+	f.space.holdOnly(next)
+	return nil
+}
+
+// writeCatalog stores the state and the catalog, and returns the header that
+// would commit them. Only nodes stay live: these two are kept by being held.
+func (f *File) writeCatalog(state []byte) (next header, err error) {
+	catalog := encodeCatalog(f.roots, f.space.live)
+	next = header{order: f.order, generation: f.header.generation + 1}
+	if next.state, err = f.writeExtent(slices.Clip(state)); err != nil {
+		return header{}, err
+	}
+	defer f.space.release(next.state)
+	if next.catalog, err = f.writeExtent(catalog); err != nil {
+		return header{}, err
+	}
+	f.space.release(next.catalog)
+	return next, nil
+}
+
+// settleHeaders makes both copies of the header name the last checkpoint. It
+// comes before any other write, so that no copy leads to reused pages.
+func (f *File) settleHeaders() error {
+	switch {
+	case f.blank:
+		return f.format()
+	case f.stale == noCopy:
+		return nil
+	}
+	// The process that wrote the good copy may have died before syncing it.
+	if err := f.sync(); err != nil {
+		return err
+	}
+	return f.writeHeader(f.stale, f.header)
+}
+
+// format writes the headers of an empty file, so that a process that dies
+// before its first checkpoint leaves one.
+func (f *File) format() error {
+	b := make([]byte, headerCopies*sectorSize)
+	for sector := range slices.Chunk(b, sectorSize) {
+		copy(sector, f.header.encode())
+	}
+	if err := writeFull(f.dev, b, 0); err != nil {
+		// Part of a header would look like damage.
+		return errors.Join(err, f.dev.Truncate(0))
+	}
+	f.blank = false
+	return nil
+}
+
+// writeHeader makes one copy durable. If it fails, that copy is stale.
+func (f *File) writeHeader(which int, h header) error {
+	f.stale = which
+	if err := writeFull(f.dev, h.encode(), int64(which)*sectorSize); err != nil {
+		return err
+	}
+	if err := f.sync(); err != nil {
+		return err
+	}
+	f.stale = noCopy
+	return nil
+}
+
+// sync never retries a failure into a success.
+func (f *File) sync() error {
+	if f.syncErr == nil {
+		if err := f.dev.Sync(); err != nil {
+			f.syncErr = fmt.Errorf("sync B-tree: %w", err)
+		}
+	}
+	return f.syncErr
+}
