@@ -1,0 +1,158 @@
+package control
+
+import (
+	"context"
+	"time"
+
+	"github.com/ipfsring/ipfsring/internal/api"
+)
+
+// traceBatch keeps a long list of keys within maxRequest.
+const traceBatch = 8192
+
+// Sync implements api.Files.
+func (c *Client) Sync(ctx context.Context) error {
+	_, err := call[nothing](ctx, c, request{Op: opSync})
+	return err
+}
+
+// Stat implements api.Files.
+func (c *Client) Stat(ctx context.Context, key api.KeyRef) (api.Stat, error) {
+	stat, err := call[api.Stat](ctx, c, request{Op: opStat, Key: key})
+	stat.Names, stat.Copies, stat.Places = notNil(stat.Names), notNil(stat.Copies), notNil(stat.Places)
+	return stat, err
+}
+
+// Remove implements api.Files.
+func (c *Client) Remove(ctx context.Context, key api.KeyRef, from api.MachineRef) (api.Removed, error) {
+	removed, err := call[api.Removed](ctx, c, request{Op: opRemove, Key: key, Machine: from})
+	removed.Names, removed.Path, removed.Places = notNil(removed.Names), notNil(removed.Path), notNil(removed.Places)
+	return removed, err
+}
+
+// List implements api.Files.
+func (c *Client) List(ctx context.Context, req api.ListRequest, row func(api.File) error) error {
+	return callRows(ctx, c, request{Op: opList, Machine: req.Machine, Trash: req.Trash}, row)
+}
+
+// Restore implements api.Files.
+func (c *Client) Restore(ctx context.Context, req api.RestoreRequest, row func(api.File) error) error {
+	return callRows(ctx, c, request{Op: opRestore, Restore: req}, row)
+}
+
+// Snapshot implements api.Files.
+func (c *Client) Snapshot(ctx context.Context, path api.Name) (api.Stored, error) {
+	stored, err := call[api.Stored](ctx, c, request{Op: opSnapshot, Name: path})
+	stored.Path = notNil(stored.Path)
+	return stored, err
+}
+
+// Search implements api.Files.
+func (c *Client) Search(ctx context.Context, req api.SearchRequest, route func(api.WordRoute) error, row func(api.Match) error) error {
+	return callRows(ctx, c, request{Op: opSearch, Search: req}, func(got searchRow) error {
+		if got.Route != nil {
+			return route(*got.Route)
+		}
+		return row(got.Match)
+	})
+}
+
+// Trace implements api.Ring.
+func (c *Client) Trace(ctx context.Context, req api.TraceRequest, row func(api.Route) error) error {
+	for more := true; more; more = len(req.Keys)+len(req.IDs) > 0 {
+		keys := min(len(req.Keys), traceBatch)
+		ids := min(len(req.IDs), traceBatch-keys)
+		batch := req
+		batch.Keys, req.Keys = req.Keys[:keys], req.Keys[keys:]
+		batch.IDs, req.IDs = req.IDs[:ids], req.IDs[ids:]
+		if err := callRows(ctx, c, request{Op: opTrace, Trace: batch}, row); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// RoutingTable implements api.Ring.
+func (c *Client) RoutingTable(ctx context.Context, machine api.MachineRef) (api.RoutingTable, error) {
+	return call[api.RoutingTable](ctx, c, request{Op: opRoutingTable, Machine: machine})
+}
+
+// Tree implements api.Ring.
+func (c *Client) Tree(ctx context.Context, machine api.MachineRef, levels int) (api.Tree, error) {
+	tree, err := call[api.Tree](ctx, c, request{Op: opTree, Machine: machine, Levels: levels})
+	fillNode(&tree.TreeNode)
+	return tree, err
+}
+
+// Machines implements api.Ring.
+func (c *Client) Machines(ctx context.Context) ([]api.Machine, error) {
+	return call[[]api.Machine](ctx, c, request{Op: opMachines})
+}
+
+// AddMachine implements api.Ring.
+func (c *Client) AddMachine(ctx context.Context, req api.AddMachineRequest, progress api.OnProgress) (api.Moved, error) {
+	return callStream[api.Moved](ctx, c, request{Op: opAddMachine, AddMachine: req}, listener[nothing]{progress: progress})
+}
+
+// RemoveMachine implements api.Ring.
+func (c *Client) RemoveMachine(ctx context.Context, machine api.MachineRef, progress api.OnProgress) (api.Moved, error) {
+	return callStream[api.Moved](ctx, c, request{Op: opRemoveMachine, Machine: machine}, listener[nothing]{progress: progress})
+}
+
+// Hosts implements api.Ring.
+func (c *Client) Hosts(ctx context.Context) ([]api.Host, error) {
+	return call[[]api.Host](ctx, c, request{Op: opHosts})
+}
+
+// Ping implements api.Ring.
+func (c *Client) Ping(ctx context.Context, host string) (time.Duration, error) {
+	return call[time.Duration](ctx, c, request{Op: opPing, Host: host})
+}
+
+// RemoveHost implements api.Ring.
+func (c *Client) RemoveHost(ctx context.Context, host string, force bool, progress api.OnProgress) (api.HostRemoved, error) {
+	return callStream[api.HostRemoved](ctx, c, request{Op: opRemoveHost, Host: host, Force: force}, listener[nothing]{progress: progress})
+}
+
+// SetReplicas implements api.Ring.
+func (c *Client) SetReplicas(ctx context.Context, replicas int) error {
+	_, err := call[nothing](ctx, c, request{Op: opSetReplicas, Replicas: replicas})
+	return err
+}
+
+// Status implements api.Upkeep.
+func (c *Client) Status(ctx context.Context, wait bool, progress api.OnProgress) (api.Status, error) {
+	status, err := callStream[api.Status](ctx, c, request{Op: opStatus, Wait: wait}, listener[nothing]{progress: progress})
+	status.Warnings = notNil(status.Warnings)
+	return status, err
+}
+
+// Check implements api.Upkeep.
+func (c *Client) Check(ctx context.Context, repair bool, progress api.OnProgress, row func(api.Problem) error) (api.Checked, error) {
+	return callStream[api.Checked](ctx, c, request{Op: opCheck, Repair: repair}, listener[api.Problem]{row: row, progress: progress})
+}
+
+// Prune implements api.Upkeep.
+func (c *Client) Prune(ctx context.Context, dryRun bool, row func(api.File) error) error {
+	return callRows(ctx, c, request{Op: opPrune, DryRun: dryRun}, row)
+}
+
+// GC implements api.Upkeep.
+func (c *Client) GC(ctx context.Context, progress api.OnProgress) (api.Collected, error) {
+	return callStream[api.Collected](ctx, c, request{Op: opGC}, listener[nothing]{progress: progress})
+}
+
+// notNil undoes gob's turning of an empty slice into nil, which JSON would print as null.
+func notNil[T any](list []T) []T {
+	if list == nil {
+		return []T{}
+	}
+	return list
+}
+
+func fillNode(node *api.TreeNode) {
+	node.Keys, node.Children = notNil(node.Keys), notNil(node.Children)
+	for i := range node.Children {
+		fillNode(&node.Children[i])
+	}
+}
