@@ -1,0 +1,29 @@
+package dht
+
+import "slices"
+
+// Holders returns the machines that keep the copies of id, in ring order: going
+// round from the owner and passing over machines that are not usable, the first
+// one met in each zone, until there are copies of them. It returns fewer if
+// fewer zones have a usable machine. A nil usable accepts every machine.
+func (r *Ring) Holders(id ID, copies int, usable func(*Node) bool) []*Node {
+	return r.appendHolders(make([]*Node, 0, max(0, min(copies, r.zones))), r.Owner(id), copies, usable)
+}
+
+// appendHolders fills the empty slice holders for the IDs that owner owns.
+func (r *Ring) appendHolders(holders []*Node, owner *Node, copies int, usable func(*Node) bool) []*Node {
+	copies = min(copies, r.zones)
+	for n, passed := owner, 0; len(holders) < copies && passed < r.Len(); {
+		covered := slices.ContainsFunc(holders, func(h *Node) bool { return h.Zone == n.Zone })
+		if !covered && (usable == nil || usable(n)) {
+			holders, covered = append(holders, n), true
+		}
+		next := n.next
+		if covered && n.nextZone != nil {
+			next = n.nextZone
+		}
+		passed += 1 + (next.index-n.index-1+r.Len())%r.Len()
+		n = next
+	}
+	return holders
+}
