@@ -1,0 +1,126 @@
+// Package words splits file names and search queries into the words by which
+// they are matched.
+//
+// Words are stored in the search index, so a change in how they are made
+// hides the files indexed before it. Scripts written without spaces are not
+// segmented: a run of such letters is one word.
+package words
+
+import (
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/cases"
+	"golang.org/x/text/unicode/norm"
+)
+
+// Split returns the distinct words of a name or query, in order of first
+// appearance.
+//
+// A word is a run of letters and digits with their combining marks, normalised
+// (NFKC) and case-folded. Spaces, punctuation, symbols and invalid UTF-8
+// separate words. Invisible characters, such as a soft hyphen, are dropped.
+func Split(name string) []string {
+	if isASCII(name) {
+		name = strings.ToLower(name)
+	} else {
+		name = fold(name)
+	}
+
+	var found set
+	start := -1 // of the word being read
+	for i, r := range name {
+		switch {
+		case inWord(r, start >= 0):
+			if start < 0 {
+				start = i
+			}
+		case start >= 0:
+			found.add(name[start:i])
+			start = -1
+		}
+	}
+	if start >= 0 {
+		found.add(name[start:])
+	}
+	return found.words
+}
+
+func isASCII(text string) bool {
+	for i := range len(text) {
+		if text[i] >= utf8.RuneSelf {
+			return false
+		}
+	}
+	return true
+}
+
+// inWord reports whether the folded rune r belongs to a word. A mark can only
+// continue one.
+func inWord(r rune, begun bool) bool {
+	if r < utf8.RuneSelf {
+		return 'a' <= r && r <= 'z' || '0' <= r && r <= '9'
+	}
+	return unicode.IsLetter(r) || unicode.IsNumber(r) || begun && unicode.IsMark(r)
+}
+
+// fold gives all spellings of a text one form.
+func fold(text string) string {
+	// Map turns invalid bytes into U+FFFD, a symbol. Decomposing before folding
+	// exposes the capitals inside characters such as ᴬ and №.
+	text = cases.Fold().String(norm.NFKD.String(strings.Map(visible, text)))
+	return norm.NFKC.String(strings.Map(foldRest, text))
+}
+
+// visible drops what a reader cannot see, and so would not type in a query.
+func visible(r rune) rune {
+	switch {
+	case r == '\u200b': // the zero-width space does separate words
+		return ' '
+	case r == '™' || r == '℠': // would otherwise add letters to the word before
+		return ' '
+	case unicode.In(r, unicode.Cf, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point):
+		return -1
+	}
+	return r
+}
+
+// foldRest finishes the fold for Cherokee, whose two cases x/text swaps.
+func foldRest(r rune) rune {
+	if unicode.Is(unicode.Cherokee, r) {
+		return unicode.ToUpper(r)
+	}
+	return r
+}
+
+// A set keeps distinct words in order. Few names are long enough to need its map.
+type set struct {
+	words []string
+	index map[string]bool
+}
+
+func (s *set) add(word string) {
+	const usual, many = 8, 32
+	switch {
+	case s.words == nil:
+		s.words = make([]string, 0, usual)
+	case len(s.words) < many:
+		if slices.Contains(s.words, word) {
+			return
+		}
+	default:
+		if s.index == nil {
+			s.index = make(map[string]bool)
+			for _, w := range s.words {
+				s.index[w] = true
+			}
+		}
+		if s.index[word] {
+			return
+		}
+		s.index[word] = true
+	}
+	s.words = append(s.words, word)
+}
