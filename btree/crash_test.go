@@ -1,0 +1,140 @@
+package btree
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"testing"
+)
+
+// A ledger follows a file's checkpoints, each of which has its number as state.
+type ledger struct {
+	begun        []model // every checkpoint attempted; number 0 is the empty file
+	acknowledged int
+}
+
+func (l *ledger) checkpoint(t *testing.T, f *File, m model) {
+	l.begun = append(l.begun, maps.Clone(m))
+	must(t, f.Checkpoint(numbered(len(l.begun)-1)))
+	l.acknowledged = len(l.begun) - 1
+}
+
+// verify requires dev to hold the last acknowledged checkpoint or a later one.
+func (l *ledger) verify(t *testing.T, dev *disk) {
+	t.Helper()
+	f, err := Open(dev, Options{})
+	if l.acknowledged == 0 && errors.Is(err, ErrCorrupt) {
+		return
+	}
+	must(t, err)
+	defer f.Close()
+	must(t, f.Check())
+	number := checkpointNumber(t, f)
+	if number < l.acknowledged {
+		t.Fatalf("found checkpoint %d after %d was acknowledged", number, l.acknowledged)
+	}
+	l.begun[number].verify(t, f.Tree(0))
+}
+
+func checkpointNumber(t *testing.T, f *File) (number int) {
+	state, err := f.State()
+	must(t, err)
+	if state != nil {
+		_, err = fmt.Sscanf(string(state), "%d", &number)
+		must(t, err)
+	}
+	return number
+}
+
+// cutPowerAtEveryStep verifies what a power cut would leave before each change to dev.
+func (l *ledger) cutPowerAtEveryStep(t *testing.T, dev *disk, rng *rand.Rand) {
+	dev.before = func(op operation, _ int64) error {
+		tries := map[operation]int{opWrite: 1, opSync: 8, opTruncate: 2}[op]
+		for range tries {
+			l.verify(t, dev.afterPowerCut(rng))
+		}
+		return nil
+	}
+}
+
+func TestPowerCutAtEveryStep(t *testing.T) {
+	for _, order := range testOrders {
+		t.Run(fmt.Sprint("order=", order), func(t *testing.T) {
+			t.Parallel()
+			rng, dev, m := seeded(uint64(order)), new(disk), model{}
+			l := &ledger{begun: []model{{}}}
+			l.cutPowerAtEveryStep(t, dev, rng)
+			f := open(t, dev, Options{Order: order, Cache: NewCache(12 << 10)})
+			for range 6 {
+				for range 25 {
+					if key := numbered(rng.IntN(40 + 2*order)); rng.IntN(4) == 0 {
+						m.delete(t, f.Tree(0), key)
+					} else {
+						m.put(t, f.Tree(0), key, randomValue(rng))
+					}
+				}
+				l.checkpoint(t, f, m)
+			}
+			l.verify(t, dev.afterPowerCut(rng))
+		})
+	}
+}
+
+func TestPowerCutDuringShrink(t *testing.T) {
+	t.Parallel()
+	dev, l := new(disk), &ledger{begun: []model{{}}}
+	f, m := sparseFile(t, dev)
+	l.checkpoint(t, f, m)
+	size := len(dev.data)
+	l.cutPowerAtEveryStep(t, dev, seeded(1))
+	must(t, f.Shrink())
+	l.verify(t, dev.afterPowerCut(seeded(2)))
+	if len(dev.data) >= size {
+		t.Errorf("the file stayed at %d bytes", size)
+	}
+}
+
+// killedBeforeSync returns a disk whose writer died before sync number n of its
+// second checkpoint.
+func killedBeforeSync(t *testing.T, n int) (*disk, *ledger) {
+	dev, l := new(disk), &ledger{begun: []model{{}}}
+	f := open(t, dev, Options{Order: 4})
+	l.checkpoint(t, f, model{}.fill(t, f.Tree(0), 20, 1))
+	var left *disk
+	dev.before = func(op operation, _ int64) error {
+		if op == opSync {
+			if n--; n == -1 {
+				left = dev.afterKill()
+			}
+		}
+		return nil
+	}
+	l.checkpoint(t, f, maps.Clone(l.begun[1]).fill(t, f.Tree(0), 20, 2))
+	l.acknowledged = 1
+	return left, l
+}
+
+func TestPowerCutAfterKill(t *testing.T) {
+	for n := range 3 {
+		t.Run(fmt.Sprint("sync=", n), func(t *testing.T) {
+			t.Parallel()
+			dev, l := killedBeforeSync(t, n)
+			f := open(t, dev, Options{})
+			m := maps.Clone(l.begun[checkpointNumber(t, f)])
+			l.cutPowerAtEveryStep(t, dev, seeded(uint64(n)))
+			l.checkpoint(t, f, m.fill(t, f.Tree(0), 20, 3))
+		})
+	}
+}
+
+func TestOlderHeaderIsReplacedBeforeItsPagesAreReused(t *testing.T) {
+	dev, l := killedBeforeSync(t, 1) // between the two copies
+	f := open(t, dev, Options{Cache: NewCache(0)})
+	maps.Clone(l.begun[2]).fill(t, f.Tree(0), 20, 3) // spills, and commits nothing
+
+	damaged := diskOf(dev.data)
+	damaged.data[20] ^= 1
+	l.acknowledged = 2
+	l.verify(t, damaged)
+}
