@@ -1,0 +1,126 @@
+package blobstore
+
+import (
+	"errors"
+
+	"github.com/ipfsring/ipfsring/internal/disk"
+)
+
+// A tip is the end of a store's log. The group's mu guards it.
+type tip struct {
+	end position
+	// file is the pack at end, once it has been opened for appending.
+	file disk.File
+	// sealed sends the next record to a new pack.
+	sealed bool
+}
+
+// copyLimit is the size up to which copying a body is cheaper than a second write.
+const copyLimit = 64 << 10
+
+// append writes rec at the end of the log, and numbers it. Appends to all the
+// group's stores take turns: a record is acknowledged only when every record
+// with a lower number is whole, or recovery would stop short of it.
+func (s *Store) append(rec *record) error {
+	g := s.group
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.failed != nil {
+		return g.failed
+	}
+	if err := s.openTip(); err != nil {
+		return err
+	}
+	rec.seq, rec.start = g.seq+1, s.tip.end
+	if err := s.writeRecord(rec); err != nil {
+		// The number will be used again, so no trace of this use may outlive a power cut.
+		if undo := errors.Join(s.tip.file.Truncate(rec.start.offset), s.tip.file.Sync()); undo != nil {
+			g.failed = lostTrack(undo)
+		}
+		return err
+	}
+	g.seq, s.tip.end = rec.seq, rec.end
+	g.backlog += rec.end.offset - rec.start.offset
+	g.unsynced[s.tip.file] = struct{}{}
+	return nil
+}
+
+func (s *Store) writeRecord(rec *record) error {
+	pending, offset := rec.encode(s.group.scratch, s.id), rec.start.offset
+	if len(pending) > maxHead {
+		return errTooLarge
+	}
+	write := func(data []byte) error {
+		_, err := s.tip.file.WriteAt(data, offset)
+		offset += int64(len(data))
+		return err
+	}
+	for _, o := range rec.ops {
+		if pending = append(pending, o.sums...); len(o.data) <= copyLimit {
+			pending = append(pending, o.data...)
+			continue
+		}
+		if err := write(pending); err != nil {
+			return err
+		}
+		if err := write(o.data); err != nil {
+			return err
+		}
+		pending = pending[:0]
+	}
+	if cap(pending) <= 2*copyLimit {
+		s.group.scratch = pending
+	}
+	if len(pending) == 0 {
+		return nil
+	}
+	return write(pending)
+}
+
+// openTip makes the tip's file one that can take a record.
+func (s *Store) openTip() (err error) {
+	g, t := s.group, &s.tip
+	if t.end.pack != 0 && !t.sealed && t.end.offset < s.packLimit {
+		if t.file == nil {
+			t.file, err = g.fs.Open(s.packPath(t.end.pack))
+		}
+		return err
+	}
+	next := t.end.pack + 1
+	file, err := g.fs.Create(s.packPath(next))
+	if err != nil {
+		return err
+	}
+	if _, err := file.WriteAt([]byte(packMagic), 0); err != nil {
+		return errors.Join(err, file.Close())
+	}
+	if t.file != nil {
+		g.sealed = append(g.sealed, t.file)
+	}
+	*t = tip{end: position{next, int64(len(packMagic))}, file: file}
+	g.unsynced[file], g.newPacks[s.dir] = struct{}{}, struct{}{}
+	return nil
+}
+
+// seal makes the pack at the tip, if it is this one, take no more records.
+func (s *Store) seal(id packID) {
+	g := s.group
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if s.tip.end.pack == id {
+		s.tip.sealed = true
+	}
+}
+
+// closeTip closes the file of a sealed, synced tip, so that removing it frees its space.
+func (s *Store) closeTip() {
+	g := s.group
+	g.syncMu.Lock()
+	defer g.syncMu.Unlock()
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if _, unsynced := g.unsynced[s.tip.file]; s.tip.file != nil && s.tip.sealed && !unsynced {
+		_ = s.tip.file.Close()
+		s.tip.file = nil
+	}
+}

@@ -1,0 +1,91 @@
+package blobstore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/ipfsring/ipfsring/btree"
+	"github.com/ipfsring/ipfsring/internal/fault"
+)
+
+// A Flaw is damage to the structure of a store.
+type Flaw struct {
+	// Detail names the file and says what is wrong with it.
+	Detail   string
+	Repaired bool
+}
+
+// Check verifies the index and the head of every record; bodies are verified
+// by reading them. A damaged index is always rebuilt. With repair, damaged
+// packs are rewritten, and a loss of records is accepted: see [Store.Lossy].
+func (s *Store) Check(ctx context.Context, repair bool) (flaws []Flaw, err error) {
+	s.tidyMu.Lock()
+	defer s.tidyMu.Unlock()
+	sizes := map[packID]int64{}
+	var ids []packID
+	s.shapeMu.Lock()
+	s.mu.RLock()
+	x, err := s.index, s.broken
+	if err == nil {
+		err = x.trees.Check()
+	}
+	ids = x.packIDs()
+	for _, id := range ids {
+		sizes[id] = x.packs[id].size
+	}
+	s.mu.RUnlock()
+	s.shapeMu.Unlock()
+	if errors.Is(err, btree.ErrCorrupt) {
+		flaws = append(flaws, Flaw{fmt.Sprintf("%s was damaged, and is rebuilt from the packs", s.indexPath()), true})
+		s.rebuild(x, err)
+		err = s.Checkpoint()
+	}
+	if err != nil {
+		return flaws, err
+	}
+	for _, id := range ids {
+		intact, err := s.packIsIntact(ctx, id, sizes[id])
+		if err == nil && !intact {
+			if repair {
+				err = s.rewrite(ctx, []packID{id})
+			}
+			flaws = append(flaws, Flaw{fmt.Sprintf("%s is damaged, cut short or missing", s.packPath(id)), repair && err == nil})
+		}
+		if err != nil {
+			return flaws, err
+		}
+	}
+	if s.Lossy() {
+		if repair {
+			err = s.acceptLoss()
+		}
+		flaws = append(flaws, Flaw{fmt.Sprintf("%s has lost records whose keys are not known", s.dir), repair && err == nil})
+	}
+	return flaws, err
+}
+
+func (s *Store) packIsIntact(ctx context.Context, id packID, size int64) (bool, error) {
+	magic := make([]byte, len(packMagic))
+	if err := s.readPack(id, magic, 0); err != nil && !errors.Is(err, fault.Damaged) {
+		return false, err
+	}
+	intact, err := s.salvagePack(position{pack: id}, size, func(record) error { return ctx.Err() })
+	return intact && string(magic) == packMagic, err
+}
+
+// Lossy reports whether records were lost before the index had them. That a
+// key is absent then does not show that it was never stored.
+func (s *Store) Lossy() bool {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return s.index.lossy
+}
+
+func (s *Store) acceptLoss() error {
+	s.mu.Lock()
+	s.index.lossy = false
+	s.noteChanges(1)
+	s.mu.Unlock()
+	return s.Checkpoint()
+}

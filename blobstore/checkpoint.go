@@ -1,0 +1,159 @@
+package blobstore
+
+import (
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/ipfsring/ipfsring/btree"
+	"github.com/ipfsring/ipfsring/internal/disk"
+	"github.com/ipfsring/ipfsring/internal/fault"
+)
+
+// indexDevice is the index file as the trees see it. They sync only during a
+// checkpoint, when nothing else changes them, so readers are let in meanwhile.
+type indexDevice struct {
+	disk.File
+	readers *sync.RWMutex
+}
+
+func (d indexDevice) Sync() error {
+	d.readers.Unlock()
+	defer d.readers.Lock()
+	return d.File.Sync()
+}
+
+func (s *Store) openTrees() (*btree.File, error) {
+	return btree.Open(indexDevice{s.indexFile, &s.mu}, btree.Options{Order: s.spec.Order, Cache: s.group.cache})
+}
+
+// openIndex loads the last checkpoint, or starts from nothing if it is damaged.
+func (s *Store) openIndex() error {
+	trees, err := s.openTrees()
+	if err == nil {
+		s.index = newIndex(trees, s.spec)
+		var state []byte
+		if state, err = trees.State(); err == nil && state != nil {
+			err = s.index.restore(state)
+		}
+	}
+	if errors.Is(err, btree.ErrCorrupt) {
+		return s.resetIndex(err)
+	}
+	return err
+}
+
+// resetIndex replaces the index with an empty one.
+func (s *Store) resetIndex(cause error) error {
+	s.group.report(fault.Damaged.Errorf("%s is rebuilt from the packs: %s", s.indexPath(), cause.Error()))
+	if s.index != nil {
+		s.index.trees.Close()
+	}
+	if err := errors.Join(s.indexFile.Truncate(0), s.indexFile.Sync()); err != nil {
+		return err
+	}
+	trees, err := s.openTrees()
+	if err == nil {
+		s.index = newIndex(trees, s.spec)
+	}
+	return err
+}
+
+// rebuild replaces a damaged index with one made from the packs, unless that
+// has already happened. If it fails, the store is broken.
+func (s *Store) rebuild(damaged *index, cause error) {
+	s.shapeMu.Lock()
+	defer s.shapeMu.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.index != damaged || s.broken != nil {
+		return
+	}
+	err := s.resetIndex(cause)
+	for _, id := range damaged.packIDs() {
+		if err == nil {
+			err = s.replay(position{pack: id}, damaged.packs[id].size)
+		}
+	}
+	if err != nil {
+		s.broken = fmt.Errorf("%s cannot be rebuilt (%s); restart the daemon", s.indexPath(), err.Error())
+		return
+	}
+	x := s.index
+	x.seq, x.end, x.lossy, x.holes = damaged.seq, damaged.end, x.lossy || damaged.lossy, nil
+	for id, use := range x.packs {
+		use.punched = damaged.use(id).punched
+	}
+	s.noteChanges(1)
+}
+
+// Checkpoint writes the index, so that recovery need not read the packs up to
+// here, and gives back the space of large bodies that are no longer wanted.
+func (s *Store) Checkpoint() error { return s.checkpoint(nil) }
+
+// checkpoint also strikes the given packs from the index.
+func (s *Store) checkpoint(emptied []packID) error {
+	// Most of the wait for the disk need not hold up writers.
+	if err := s.group.Sync(); err != nil {
+		return err
+	}
+	holes, err := s.writeIndex(emptied)
+	s.punch(holes)
+	return err
+}
+
+func (s *Store) writeIndex(emptied []packID) (holes []extent, err error) {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	// The index must not speak of a record that a power cut could take.
+	if err := s.group.Sync(); err != nil {
+		return nil, err
+	}
+	s.shapeMu.Lock()
+	defer s.shapeMu.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	x := s.index
+	if s.broken != nil || s.changes == 0 && len(emptied) == 0 {
+		return nil, s.broken
+	}
+	struck := map[packID]*packUse{}
+	for _, id := range emptied {
+		struck[id] = x.use(id)
+		delete(x.packs, id)
+	}
+	err = s.group.reserve.spendOn(func() error { return x.trees.Checkpoint(x.state()) })
+	if err != nil {
+		for id, use := range struck {
+			x.packs[id] = use
+		}
+		err = fmt.Errorf("%s: %w", s.indexPath(), err)
+	} else {
+		s.changes = 0
+	}
+	// On a full disk, punching is what makes room for the checkpoint. The
+	// records that freed these bodies are synced, so no recovery wants them.
+	if err == nil || fault.Of(err) == fault.NoSpace {
+		holes, x.holes = x.holes, nil
+	}
+	return holes, err
+}
+
+// punch gives back the space of dead bodies without moving anything. Where the
+// file system cannot, compaction gets to them later.
+func (s *Store) punch(holes []extent) {
+	const page = 4 << 10
+	for _, hole := range holes {
+		from, to := (hole.offset+page-1)/page*page, (hole.offset+hole.span())/page*page
+		s.mu.RLock()
+		use := s.index.packs[hole.pack]
+		s.mu.RUnlock()
+		if use == nil || s.withPack(hole.pack, func(file disk.File) error { return file.Punch(from, to-from) }) != nil {
+			continue
+		}
+		s.mu.Lock()
+		use.punched += to - from
+		s.noteChanges(1)
+		s.mu.Unlock()
+	}
+}

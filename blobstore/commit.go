@@ -1,0 +1,99 @@
+package blobstore
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"path/filepath"
+	"slices"
+
+	"github.com/ipfsring/ipfsring/internal/codec"
+	"github.com/ipfsring/ipfsring/internal/disk"
+)
+
+const (
+	commitName  = "commit"
+	commitMagic = "IRCOMT\x00\x01"
+	slotSize    = 32 << 10
+)
+
+// A commit says how far the stores were on disk at the last sync. Up to there,
+// a bad record is damage; after it, a write that a power cut tore.
+type commit struct {
+	seq  int64
+	ends map[uint64]position
+}
+
+// A commitFile holds the last two commits. They are overwritten in turn and in
+// place, so a power cut spoils one at most and a full disk neither.
+type commitFile struct {
+	file disk.File
+	last commit
+	// known is false if neither slot could be read when the file was opened.
+	known    bool
+	nextSlot int64
+}
+
+func openCommitFile(fsys disk.FS, dir string) (*commitFile, error) {
+	file, err := fsys.Create(filepath.Join(dir, commitName))
+	if err != nil {
+		return nil, err
+	}
+	c := &commitFile{file: file, last: commit{ends: map[uint64]position{}}}
+	slots := make([]byte, 2*slotSize)
+	n, err := file.ReadAt(slots, 0)
+	if errors.Is(err, io.EOF) {
+		_, err = file.WriteAt(slots[n:], int64(n))
+	}
+	if err == nil {
+		err = fsys.SyncDir(dir)
+	}
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	for slot := range int64(2) {
+		if found, ok := decodeCommit(slots[slot*slotSize:][:slotSize]); ok && found.seq >= c.last.seq {
+			c.last, c.known, c.nextSlot = found, true, 1-slot
+		}
+	}
+	return c, nil
+}
+
+func (c *commitFile) write(next commit) error {
+	b := codec.AppendInt(nil, next.seq)
+	for _, id := range slices.Sorted(maps.Keys(next.ends)) {
+		b = next.ends[id].appendTo(binary.LittleEndian.AppendUint64(b, id))
+	}
+	if b = codec.Seal(commitMagic, b); len(b) > slotSize {
+		return fmt.Errorf("%d stores are more than a group can hold", len(next.ends))
+	}
+	if _, err := c.file.WriteAt(b, c.nextSlot*slotSize); err != nil {
+		return err
+	}
+	if err := c.file.Sync(); err != nil {
+		return err
+	}
+	c.last, c.nextSlot = next, 1-c.nextSlot
+	return nil
+}
+
+// writeBoth leaves no older commit to fall back on.
+func (c *commitFile) writeBoth(next commit) error {
+	if err := c.write(next); err != nil {
+		return err
+	}
+	return c.write(next)
+}
+
+func decodeCommit(slot []byte) (commit, bool) {
+	payload, ok := codec.Unseal(commitMagic, slot)
+	r := codec.NewReader(payload)
+	c := commit{seq: r.Int(), ends: map[uint64]position{}}
+	for ok && r.Len() > 0 {
+		id := r.Uint64()
+		c.ends[id] = readPosition(&r)
+	}
+	return c, ok && r.Done()
+}

@@ -1,0 +1,190 @@
+package blobstore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/ipfsring/ipfsring/btree"
+	"github.com/ipfsring/ipfsring/internal/disk"
+)
+
+const (
+	defaultCacheSize = 32 << 20
+	maxOpenPacks     = 512
+	// parallelism bounds how many stores or files are worked on at once.
+	parallelism = 16
+)
+
+var errClosed = errors.New("the store is closed")
+
+// Options set up a Group. The zero value is fit for use.
+type Options struct {
+	// FS holds the files; nil means the real file system.
+	FS disk.FS
+	// CacheSize bounds the memory that all the group's trees take together.
+	CacheSize int
+	// Report, if set, hears of trouble that no call returns: damage that was
+	// worked round, and failures of background work.
+	Report func(error)
+	// Manual turns off the background syncs, checkpoints and compactions.
+	Manual bool
+}
+
+// A Group is the stores of one host. Their updates are numbered in one
+// sequence and synced together, which is what keeps their order on disk.
+type Group struct {
+	fs      disk.FS
+	dir     string
+	report  func(error)
+	cache   *btree.Cache
+	open    *lru.Cache[packRef, disk.File]
+	reserve reserve
+
+	syncMu  sync.Mutex // one sync at a time; guards commits; taken before mu
+	commits *commitFile
+
+	mu     sync.Mutex // guards what follows, and each store's tip; held across an append
+	stores map[uint64]*Store
+	seq    int64 // of the last record appended
+	synced int64 // of the last record known to be on disk
+	// failed is set for good when the state of the disk is no longer known.
+	failed    error
+	unsynced  map[disk.File]struct{}
+	newPacks  map[string]struct{} // directories with an unsynced new pack
+	sealed    []disk.File         // to close after their last sync
+	backlog   int64               // bytes appended and not yet on disk
+	tolerance int64               // the backlog at which writers wait
+	scratch   []byte              // for encoding records
+
+	syncSoon  chan struct{}
+	stop      context.CancelFunc
+	workers   sync.WaitGroup
+	isClosing atomic.Bool
+}
+
+// Open opens the group whose own two files are in dir, and recovers the stores
+// that the specs describe. A store whose directory is not there is returned as
+// nil. Every store that is part of the group must be among the specs.
+func Open(dir string, specs []Spec, o Options) (*Group, []*Store, error) {
+	if o.FS == nil {
+		o.FS = disk.OS{}
+	}
+	if o.CacheSize == 0 {
+		o.CacheSize = defaultCacheSize
+	}
+	if o.Report == nil {
+		o.Report = func(error) {}
+	}
+	open, err := lru.NewWithEvict(maxOpenPacks, func(_ packRef, file disk.File) { _ = file.Close() })
+	if err != nil {
+		return nil, nil, err
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	g := &Group{
+		fs: o.FS, dir: dir, report: o.Report, cache: btree.NewCache(o.CacheSize), open: open,
+		reserve: newReserve(o.FS, dir), stores: map[uint64]*Store{},
+		unsynced: map[disk.File]struct{}{}, newPacks: map[string]struct{}{},
+		tolerance: initialTolerance, syncSoon: make(chan struct{}, 1), stop: stop,
+	}
+	stores, err := g.recover(specs)
+	if err != nil {
+		g.release()
+		return nil, nil, err
+	}
+	g.reserve.restore()
+	if !o.Manual {
+		g.workers.Go(func() { g.syncLoop(ctx) })
+		g.workers.Go(func() { g.tidyLoop(ctx) })
+	}
+	return g, stores, nil
+}
+
+// Close puts everything on disk and closes every store.
+func (g *Group) Close() error {
+	if g.isClosing.Swap(true) {
+		return nil
+	}
+	g.stop()
+	g.workers.Wait()
+	err := g.Sync()
+	if err == nil {
+		// The packs have it all, so a checkpoint that fails only slows the next start.
+		if err := each(g.all(), (*Store).Checkpoint); err != nil {
+			g.report(err)
+		}
+	}
+	g.release()
+	return err
+}
+
+func (g *Group) release() {
+	g.stop()
+	g.fail(errClosed)
+	for _, s := range g.all() {
+		s.release()
+	}
+	g.syncMu.Lock()
+	defer g.syncMu.Unlock()
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	closeAll(g.sealed)
+	g.sealed = nil
+	g.open.Purge()
+	if g.commits != nil {
+		_ = g.commits.file.Close()
+	}
+}
+
+// Err returns the failure that stopped the group from taking updates, if any.
+func (g *Group) Err() error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.failed
+}
+
+func (g *Group) fail(err error) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.failed == nil {
+		g.failed = err
+	}
+}
+
+// lostTrack is the error of a group whose disk may not hold what it was given.
+// It hides the cause's kind: freeing space would not help.
+func lostTrack(cause error) error {
+	return fmt.Errorf("the disk failed (%s); no more is written until the daemon is restarted", cause.Error())
+}
+
+func (g *Group) all() []*Store {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return slices.SortedFunc(maps.Values(g.stores), compareStores)
+}
+
+func each[T any](items []T, do func(T) error) error {
+	if len(items) == 1 {
+		return do(items[0])
+	}
+	var work errgroup.Group
+	work.SetLimit(parallelism)
+	for _, item := range items {
+		work.Go(func() error { return do(item) })
+	}
+	return work.Wait()
+}
+
+// closeAll closes files that are synced, or whose loss is already known.
+func closeAll(files []disk.File) {
+	for _, file := range files {
+		_ = file.Close()
+	}
+}

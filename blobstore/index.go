@@ -1,0 +1,148 @@
+package blobstore
+
+import (
+	"bytes"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/ipfsring/ipfsring/btree"
+	"github.com/ipfsring/ipfsring/internal/codec"
+)
+
+// An index is everything that is derived from a store's packs.
+type index struct {
+	trees *btree.File
+	// seq and end are those of the last record that was applied.
+	seq       int64
+	end       position
+	packs     map[packID]*packUse
+	filter    *filter
+	summaries *summaries
+	// lossy is set when records were found to be unreadable, so that a key may
+	// be missing from the trees though it was stored.
+	lossy bool
+	// holes are large dead bodies, to be punched after the next checkpoint.
+	holes []extent
+}
+
+const (
+	minHole  = 64 << 10
+	maxHoles = 1 << 16
+)
+
+func newIndex(trees *btree.File, spec Spec) *index {
+	return &index{trees: trees, packs: map[packID]*packUse{}, filter: newFilter(spec.Filtered, 0), summaries: newSummaries(spec.Weigh)}
+}
+
+// use returns the accounts of a pack. Those of a pack that is gone are thrown away.
+func (x *index) use(id packID) *packUse {
+	if use := x.packs[id]; use != nil {
+		return use
+	}
+	return new(packUse)
+}
+
+// apply enters a record in the trees.
+func (x *index) apply(rec record) error {
+	if x.packs[rec.end.pack] == nil {
+		x.packs[rec.end.pack] = new(packUse)
+	}
+	x.seq, x.end, x.packs[rec.end.pack].size = max(x.seq, rec.seq), rec.end, rec.end.offset
+	var kept map[extent]bool
+	for _, o := range rec.ops {
+		if o.kind == opRef {
+			if kept == nil {
+				kept = map[extent]bool{}
+			}
+			kept[o.body] = true
+		}
+	}
+	for _, o := range rec.ops {
+		value, existed, err := x.applyOp(o, rec.end.pack)
+		if err != nil {
+			return err
+		}
+		if !existed {
+			continue
+		}
+		old, err := decodeEntry(o.key, value)
+		if err != nil {
+			return err
+		}
+		x.summaries.add(o.table, old.Key, old.Meta, -1)
+		x.use(old.metaPack).dead += opSize(old.Key, old.Meta)
+		if old.HasBody() && !kept[old.body] {
+			x.use(old.body.pack).dead += old.body.span()
+			if old.body.size >= minHole && len(x.holes) < maxHoles {
+				x.holes = append(x.holes, old.body)
+			}
+		}
+	}
+	return nil
+}
+
+func (x *index) applyOp(o op, pack packID) (old []byte, existed bool, err error) {
+	tree := x.trees.Tree(uint8(o.table))
+	if o.kind == opDelete {
+		x.packs[pack].markers += opSize(o.key, nil)
+		return tree.Delete(o.key)
+	}
+	old, existed, err = tree.Put(o.key, Entry{Meta: o.meta, metaPack: pack, body: o.body}.treeValue())
+	x.summaries.add(o.table, o.key, o.meta, 1)
+	if !existed {
+		x.filter.add(o.table, o.key)
+	}
+	return old, existed, err
+}
+
+// scan visits entries, which are valid during the call only.
+func (x *index) scan(table Table, from, to []byte, visit func(Entry) bool) error {
+	var malformed error
+	err := x.trees.Tree(uint8(table)).Scan(from, func(key, value []byte) bool {
+		if len(to) > 0 && bytes.Compare(key, to) >= 0 {
+			return false
+		}
+		var e Entry
+		e, malformed = decodeEntry(key, value)
+		return malformed == nil && visit(e)
+	})
+	if err != nil {
+		return err
+	}
+	return malformed
+}
+
+func (x *index) packIDs() []packID { return slices.Sorted(maps.Keys(x.packs)) }
+
+// state is what a checkpoint keeps beside the trees.
+func (x *index) state() []byte {
+	lossy := byte(0)
+	if x.lossy {
+		lossy = 1
+	}
+	b := x.end.appendTo(codec.AppendInt([]byte{lossy}, x.seq))
+	b = codec.AppendInt(b, int64(len(x.packs)))
+	for _, id := range x.packIDs() {
+		use := x.packs[id]
+		for _, n := range []int64{int64(id), use.size, use.dead, use.punched, use.markers} {
+			b = codec.AppendInt(b, n)
+		}
+	}
+	return x.filter.appendTo(x.summaries.appendTo(b))
+}
+
+func (x *index) restore(state []byte) error {
+	r := codec.NewReader(state)
+	x.lossy, x.seq, x.end = r.Byte() != 0, r.Int(), readPosition(&r)
+	for range r.Count() {
+		id := readPackID(&r)
+		x.packs[id] = &packUse{size: r.Int(), dead: r.Int(), punched: r.Int(), markers: r.Int()}
+	}
+	x.summaries.read(&r)
+	x.filter.read(&r)
+	if !r.Done() {
+		return fmt.Errorf("malformed checkpoint: %w", btree.ErrCorrupt)
+	}
+	return nil
+}

@@ -1,0 +1,188 @@
+package blobstore
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+
+	"github.com/ipfsring/ipfsring/internal/codec"
+	"github.com/ipfsring/ipfsring/internal/disk"
+	"github.com/ipfsring/ipfsring/internal/fault"
+)
+
+const (
+	labelName  = "store"
+	labelMagic = "IRSTOR\x00\x01"
+	indexName  = "index"
+)
+
+// Create makes an empty store, and adds it to the group. Its directory must
+// hold nothing.
+func (g *Group) Create(spec Spec) (*Store, error) {
+	if err := disk.MakeDirs(g.fs, spec.Dir); err != nil {
+		return nil, err
+	}
+	names, err := g.fs.List(spec.Dir)
+	if err != nil {
+		return nil, err
+	}
+	if slices.ContainsFunc(names, func(name string) bool { return name != "lost+found" && name != labelName+disk.TempSuffix }) {
+		return nil, fault.Refused.Errorf("%s is not empty; give the machine a directory of its own", spec.Dir)
+	}
+	label := codec.Seal(labelMagic, binary.LittleEndian.AppendUint64(nil, spec.ID))
+	if err := disk.Replace(g.fs, filepath.Join(spec.Dir, labelName), label); err != nil {
+		return nil, err
+	}
+	return g.openStore(spec)
+}
+
+// isThere reports whether spec's directory holds that store. An empty
+// directory, such as the mount point of an unplugged disk, does not.
+func (g *Group) isThere(spec Spec) (bool, error) {
+	path := filepath.Join(spec.Dir, labelName)
+	label, err := disk.ReadFile(g.fs, path)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return false, err
+	}
+	want := binary.LittleEndian.AppendUint64(nil, spec.ID)
+	if id, ok := codec.Unseal(labelMagic, label); ok {
+		if !slices.Equal(id, want) {
+			return false, fault.Refused.Errorf("%s belongs to another machine; put the right disk back", path)
+		}
+		return true, nil
+	}
+	// The checksum of every record covers the ID, so one sound record can stand in for the label.
+	packs, _ := listPacks(g.fs, spec.Dir)
+	if errors.Is(err, fs.ErrNotExist) && len(packs) == 0 {
+		return false, nil
+	}
+	if len(packs) > 0 && !g.startsWithOwnRecord(spec, packs[0]) {
+		return false, fault.Damaged.Errorf("%s is damaged or missing, and the packs beside it are not this machine's; restore the directory from a backup", path)
+	}
+	g.report(fault.Damaged.Errorf("%s was damaged, and is written again", path))
+	return true, disk.Replace(g.fs, path, codec.Seal(labelMagic, want))
+}
+
+func (g *Group) startsWithOwnRecord(spec Spec, pack packID) bool {
+	s := &Store{group: g, dir: spec.Dir, id: spec.ID}
+	defer g.open.Remove(packRef{s, pack})
+	size, _ := s.packSize(pack)
+	_, ok, _ := s.newScanner(position{pack: pack}, size).next()
+	return ok
+}
+
+// openStore opens a store as of its last checkpoint.
+func (g *Group) openStore(spec Spec) (*Store, error) {
+	space, err := g.fs.Space(spec.Dir)
+	if err != nil {
+		return nil, err
+	}
+	s := &Store{group: g, spec: spec, dir: spec.Dir, id: spec.ID, device: space.Device, packLimit: packLimitFor(space)}
+	if s.indexFile, err = g.fs.Create(s.indexPath()); err != nil {
+		return nil, err
+	}
+	if err := s.openIndex(); err != nil {
+		return nil, errors.Join(fmt.Errorf("%s: %w", s.indexPath(), err), s.indexFile.Close())
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.stores[s.id] = s
+	return s, nil
+}
+
+func (s *Store) indexPath() string { return filepath.Join(s.dir, indexName) }
+
+// release closes the store's files without writing anything.
+func (s *Store) release() {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	g := s.group
+	g.syncMu.Lock()
+	g.mu.Lock()
+	delete(g.stores, s.id)
+	delete(g.unsynced, s.tip.file)
+	delete(g.newPacks, s.dir)
+	if s.tip.file != nil {
+		_ = s.tip.file.Close()
+	}
+	g.mu.Unlock()
+	g.syncMu.Unlock()
+
+	s.shapeMu.Lock()
+	defer s.shapeMu.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.broken = errClosed
+	s.index.trees.Close()
+	_ = s.indexFile.Close()
+}
+
+// Destroy deletes a store with all that it holds, whether it is open, missing,
+// or only half made. Files that are not the store's stay.
+func (g *Group) Destroy(spec Spec) error {
+	g.mu.Lock()
+	s := g.stores[spec.ID]
+	g.mu.Unlock()
+	if s != nil {
+		s.tidyMu.Lock()
+		defer s.tidyMu.Unlock()
+		s.writeMu.Lock()
+		s.mu.Lock()
+		s.broken = errClosed
+		s.mu.Unlock()
+		s.writeMu.Unlock()
+	}
+	// The store's records leave gaps in the sequence, which no recovery may see.
+	if err := g.Sync(); err != nil {
+		return err
+	}
+	if s != nil {
+		s.release()
+	}
+	if err := g.forget(spec.ID); err != nil {
+		return err
+	}
+	if there, err := g.isThere(spec); there {
+		if s == nil {
+			s = &Store{group: g, dir: spec.Dir}
+		}
+		return s.removeFiles()
+	} else if kind := fault.Of(err); kind != fault.Refused && kind != fault.Damaged {
+		return err
+	}
+	return nil
+}
+
+func (g *Group) forget(id uint64) error {
+	g.syncMu.Lock()
+	defer g.syncMu.Unlock()
+	delete(g.commits.last.ends, id)
+	if err := g.commits.writeBoth(g.commits.last); err != nil {
+		g.fail(lostTrack(err))
+	}
+	return g.Err()
+}
+
+func (s *Store) removeFiles() error {
+	fsys := s.group.fs
+	packs, err := listPacks(fsys, s.dir)
+	for _, id := range packs {
+		err = errors.Join(err, s.removePack(id))
+	}
+	if failed := fsys.Remove(s.indexPath()); !errors.Is(failed, fs.ErrNotExist) {
+		err = errors.Join(err, failed)
+	}
+	// The label goes last, so that what a crash leaves is still known as the store's.
+	if err == nil {
+		err = fsys.SyncDir(s.dir)
+	}
+	if err == nil {
+		err = errors.Join(fsys.Remove(filepath.Join(s.dir, labelName)), fsys.SyncDir(s.dir))
+	}
+	// The directory stays if it is a mount point or holds something else.
+	_ = fsys.Remove(s.dir)
+	return err
+}

@@ -1,0 +1,109 @@
+package blobstore
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"sync"
+	"syscall"
+
+	"github.com/ipfsring/ipfsring/internal/disk"
+	"github.com/ipfsring/ipfsring/internal/fault"
+)
+
+const (
+	minPackLimit = 1 << 20
+	maxPackLimit = 64 << 20
+	// indexRoom is what a checkpoint and a pack's last record may need.
+	indexRoom   = 6 << 20
+	reserveName = "reserve"
+	reserveSize = 1 << 20
+)
+
+// packLimitFor keeps packs small on a small disk, since compaction needs room
+// for one.
+func packLimitFor(space disk.Space) int64 {
+	return min(max(space.Total/64, minPackLimit), maxPackLimit)
+}
+
+// headroom is the free space that is kept for removing and compacting.
+func (s *Store) headroom() int64 { return s.packLimit + indexRoom }
+
+// checkRoom refuses a record that would eat into the headroom. One without
+// bodies may take half of it, so that names can be changed on a full disk.
+func (s *Store) checkRoom(bodies int64) error {
+	space, err := s.group.fs.Space(s.dir)
+	if err != nil {
+		return err
+	}
+	keep := s.headroom()
+	if bodies == 0 {
+		keep /= 2
+	}
+	if space.Free-bodies < keep {
+		return fmt.Errorf("%s: %w; remove files and run `ipfsring ctl gc`", s.dir, syscall.ENOSPC)
+	}
+	return nil
+}
+
+// Space measures the disks of the group's stores, each once. Free leaves out
+// what the group keeps for its own needs.
+func (g *Group) Space() (total, free int64) {
+	seen := map[uint64]bool{}
+	for _, s := range g.all() {
+		if seen[s.device] {
+			continue
+		}
+		seen[s.device] = true
+		if space, err := g.fs.Space(s.dir); err == nil {
+			total, free = total+space.Total, free+max(space.Free-s.headroom(), 0)
+		}
+	}
+	return total, free
+}
+
+// A reserve is a file that is given up when something else has filled the
+// disk, so that there is still room to record a removal.
+type reserve struct {
+	fs   disk.FS
+	dir  string
+	mu   sync.Mutex // guards held
+	held bool
+}
+
+func newReserve(fsys disk.FS, dir string) reserve { return reserve{fs: fsys, dir: dir} }
+
+// spendOn runs write, and if it finds the disk full, again without the reserve.
+func (r *reserve) spendOn(write func() error) error {
+	err := write()
+	if fault.Of(err) != fault.NoSpace {
+		return err
+	}
+	r.mu.Lock()
+	r.held = false
+	// If it is already gone, whoever removed it has made room for this write too.
+	_ = r.fs.Remove(filepath.Join(r.dir, reserveName))
+	r.mu.Unlock()
+	return write()
+}
+
+// restore makes the reserve if there is room. If it fails, it is tried again later.
+func (r *reserve) restore() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.held {
+		return
+	}
+	if space, err := r.fs.Space(r.dir); err != nil || space.Free < indexRoom {
+		return
+	}
+	file, err := r.fs.Create(filepath.Join(r.dir, reserveName))
+	if err != nil {
+		return
+	}
+	size, err := file.Size()
+	if err == nil && size < reserveSize {
+		_, err = file.WriteAt(make([]byte, reserveSize), 0)
+	}
+	r.held = errors.Join(err, file.Close()) == nil
+}

@@ -1,0 +1,125 @@
+package blobstore
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/ipfsring/ipfsring/internal/disk"
+)
+
+// An update must be on disk within two seconds. It waits at most syncInterval
+// for a sync to start, and writers are held back so that the disk is never
+// more than maxLag behind them.
+const (
+	syncInterval     = 500 * time.Millisecond
+	maxLag           = 1250 * time.Millisecond
+	eagerBacklog     = 32 << 20
+	minTolerance     = 4 << 20
+	initialTolerance = 256 << 20
+	maxTolerance     = 2 << 30
+)
+
+// Sync returns when every update that has returned is on disk. Once the disk
+// has failed a sync, Sync and every update fail until the group is reopened:
+// the system may have dropped the pages, and a second try would not notice.
+func (g *Group) Sync() error {
+	g.mu.Lock()
+	wanted := g.seq
+	g.mu.Unlock()
+	g.syncMu.Lock()
+	defer g.syncMu.Unlock()
+
+	g.mu.Lock()
+	if g.synced >= wanted || g.failed != nil {
+		defer g.mu.Unlock()
+		return g.failed
+	}
+	next, backlog, sealed := g.currentCommit(), g.backlog, g.sealed
+	files, dirs := slices.Collect(maps.Keys(g.unsynced)), slices.Collect(maps.Keys(g.newPacks))
+	clear(g.unsynced)
+	clear(g.newPacks)
+	g.sealed = nil
+	g.mu.Unlock()
+	defer closeAll(sealed)
+
+	start := time.Now()
+	err := each(files, disk.File.Sync)
+	if err == nil {
+		err = each(dirs, g.fs.SyncDir)
+	}
+	if err == nil {
+		err = g.commits.write(next)
+	}
+	if err != nil {
+		g.fail(lostTrack(err))
+		return g.Err()
+	}
+
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.synced = next.seq
+	g.backlog -= backlog
+	// A small sync measures the disk's latency, not its speed.
+	if took := time.Since(start); backlog >= eagerBacklog || backlog >= minTolerance && took > syncInterval {
+		measured := int64(min(float64(backlog)*maxLag.Seconds()/took.Seconds(), maxTolerance))
+		g.tolerance = max((g.tolerance+measured)/2, minTolerance)
+	} else if backlog >= g.tolerance {
+		g.tolerance *= 2
+	}
+	return nil
+}
+
+// currentCommit describes all that has been appended. The caller holds mu.
+func (g *Group) currentCommit() commit {
+	// Stores that are not there keep their last known end.
+	next := commit{seq: g.seq, ends: maps.Clone(g.commits.last.ends)}
+	for id, s := range g.stores {
+		next.ends[id] = s.tip.end
+	}
+	return next
+}
+
+// pace starts a sync early when much is waiting, and holds the caller back
+// while the disk is too far behind.
+func (g *Group) pace() {
+	for {
+		g.mu.Lock()
+		backlog, tolerance, failed := g.backlog, g.tolerance, g.failed
+		g.mu.Unlock()
+		if backlog >= eagerBacklog {
+			select {
+			case g.syncSoon <- struct{}{}:
+			default:
+			}
+		}
+		if backlog < tolerance || failed != nil {
+			return
+		}
+		if g.syncMu.TryLock() {
+			g.syncMu.Unlock()
+			// The append that follows reports a failure.
+			_ = g.Sync()
+		} else {
+			time.Sleep(2 * time.Millisecond)
+		}
+	}
+}
+
+func (g *Group) syncLoop(ctx context.Context) {
+	ticker := time.NewTicker(syncInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		case <-g.syncSoon:
+		}
+		if err := g.Sync(); err != nil {
+			g.report(err)
+			return
+		}
+	}
+}

@@ -1,0 +1,86 @@
+package blobstore
+
+import (
+	"context"
+	"errors"
+	"time"
+)
+
+// A checkpoint is due after this many changes or this long, which bounds what
+// recovery has to replay.
+const (
+	checkpointChanges = 50_000
+	checkpointAge     = 30 * time.Second
+	tidyInterval      = time.Second
+	tidyBackoff       = 30 * time.Second
+)
+
+// Tidy does now what the group otherwise does in the background: it writes the
+// checkpoints that are due, and rewrites packs that hold much waste.
+func (g *Group) Tidy(ctx context.Context) (err error) {
+	for _, s := range g.all() {
+		if failed := s.tidy(ctx); !errors.Is(failed, errClosed) {
+			err = errors.Join(err, failed)
+		}
+	}
+	g.reserve.restore()
+	return err
+}
+
+func (s *Store) tidy(ctx context.Context) error {
+	s.tidyMu.Lock()
+	defer s.tidyMu.Unlock()
+	if err := s.refreshFilter(); err != nil {
+		return err
+	}
+	if s.compactionPays() {
+		if err := s.compact(ctx, thrifty); err != nil {
+			return err
+		}
+		return s.shrinkIndex()
+	}
+	s.mu.RLock()
+	due := s.changes >= checkpointChanges || len(s.index.holes) > 0 || s.changes > 0 && time.Since(s.changedAt) >= checkpointAge
+	s.mu.RUnlock()
+	if !due {
+		return nil
+	}
+	return s.Checkpoint()
+}
+
+// compactionPays weighs the waste against going through the trees, which a
+// busy store puts off until there is much to gain. The caller holds tidyMu.
+func (s *Store) compactionPays() bool {
+	const perEntry, urgent = 4, 64 << 20
+	victims := s.pickVictims(thrifty)
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	x := s.index
+	quiet := x.seq == s.tidiedSeq
+	s.tidiedSeq = x.seq
+	var waste, entries int64
+	for _, id := range victims {
+		use := x.use(id)
+		waste += use.dead - use.punched + use.markers
+	}
+	for table := range uint8(maxTables) {
+		entries += x.trees.Tree(table).Len()
+	}
+	return waste > entries*perEntry && (quiet || waste > urgent+16*entries*perEntry)
+}
+
+func (g *Group) tidyLoop(ctx context.Context) {
+	for wait := tidyInterval; g.Err() == nil; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(wait):
+		}
+		if err := g.Tidy(ctx); err != nil && ctx.Err() == nil {
+			g.report(err)
+			wait = min(2*wait, tidyBackoff)
+		} else {
+			wait = tidyInterval
+		}
+	}
+}
