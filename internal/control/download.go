@@ -11,9 +11,19 @@ import (
 	"github.com/ipfsring/ipfsring/internal/fault"
 )
 
-// Open implements api.Files. The content can be read until ctx ends. It is also
-// an io.WriterTo, which streams the whole file in one request.
+// Content is an open file whose WriteTo streams all of it in one request.
+type Content interface {
+	api.Content
+	io.WriterTo
+}
+
+// Open implements api.Files with OpenStream.
 func (c *Client) Open(ctx context.Context, key api.KeyRef, from api.MachineRef) (api.Content, error) {
+	return c.OpenStream(ctx, key, from)
+}
+
+// OpenStream opens a file, which can be read until ctx ends.
+func (c *Client) OpenStream(ctx context.Context, key api.KeyRef, from api.MachineRef) (Content, error) {
 	w, err := c.acquire(ctx)
 	if err != nil {
 		return nil, err

@@ -21,22 +21,31 @@ const maxLinks = 40
 // A File is written under a hidden name until Commit.
 type File struct {
 	*os.File
-	// InPlace says that the path is a device or a pipe, written directly.
-	InPlace bool
+	publish func() error // nil for a file that is written in place
+}
 
-	publish func() error
+// IsSpecial reports whether there is something at path that no file may
+// replace, such as a device or a pipe.
+func IsSpecial(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && !info.Mode().IsRegular()
+}
+
+// InPlace opens a special file, to be written directly.
+func InPlace(path string) (*File, error) {
+	file, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if err != nil {
+		return nil, err
+	}
+	return &File{File: file}, nil
 }
 
 // Replace starts a file that takes the place of any at path, and keeps its
-// permissions. A symlink is written through.
+// permissions. A symlink is written through, and a special file in place.
 func Replace(path string) (*File, error) {
 	old, err := os.Stat(path)
 	if err == nil && !old.Mode().IsRegular() {
-		file, err := os.OpenFile(path, os.O_WRONLY, 0)
-		if err != nil {
-			return nil, err
-		}
-		return &File{File: file, InPlace: true}, nil
+		return InPlace(path)
 	} else if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
@@ -84,10 +93,13 @@ func follow(path string) string {
 	return path
 }
 
-// Commit closes the file and gives it its name.
+// Commit closes the file, unless the caller has, and gives it its name.
 func (f *File) Commit() error {
-	if err := f.Close(); err != nil || f.InPlace {
+	if err := f.Close(); err != nil && !errors.Is(err, fs.ErrClosed) {
 		return err
+	}
+	if f.publish == nil {
+		return nil
 	}
 	return f.publish()
 }
@@ -95,7 +107,7 @@ func (f *File) Commit() error {
 // Discard closes the file and removes it, unless it was committed.
 func (f *File) Discard() {
 	_ = f.Close()
-	if !f.InPlace {
+	if f.publish != nil {
 		_ = os.Remove(f.Name())
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/digest"
 )
 
 // RoutingTable returns a machine's neighbours and its entries, with runs that
@@ -86,19 +87,22 @@ func Hosts(hosts []api.Host) string {
 	return t.String()
 }
 
-// Ping returns the round trip to a host.
+// Ping returns the round trip to a host, or that it is down.
 func Ping(host api.Host, roundTrip time.Duration) string {
 	where := ""
 	if host.Address != "" {
 		where = " (" + Text(host.Address) + ")"
 	}
+	if host.State != api.Up {
+		return Text(host.Name) + where + " is down\n"
+	}
 	return fmt.Sprintf("%s%s answered in %.2f ms\n", Text(host.Name), where, roundTrip.Seconds()*1000)
 }
 
 // HostRemoved returns the result of removing a host.
-func HostRemoved(removed api.HostRemoved, drained bool) string {
+func HostRemoved(removed api.HostRemoved) string {
 	name := Text(removed.Name)
-	if !drained {
+	if removed.Snapshot == (digest.Key{}) {
 		return fmt.Sprintf("Gave up on host %s; it is refused if it comes back. Its copies are being made again: see ipfsring ctl status --wait.\n", name)
 	}
 	return fmt.Sprintf("%s\nHost %s has left the ring and is safe to switch off. Its names are in the folder with the key above.\n", removed.Snapshot, name)

@@ -1,0 +1,48 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/ipfsring/ipfsring/internal/control"
+)
+
+// syncEvery is how long a finished change waits to share a sync with later ones.
+const syncEvery = time.Second
+
+// change makes a change for each argument, going on after failures as each does.
+// It reports a result only once a sync has covered it.
+func change[T any](ctx context.Context, c *console, client *control.Client, args []string, do func(arg string) ([]T, error), report func(T) error) error {
+	var waiting []T
+	synced := time.Now()
+	publish := func() error {
+		results := waiting
+		waiting = nil
+		if len(results) == 0 {
+			return nil
+		}
+		if err := settle(ctx, client); err != nil {
+			return err
+		}
+		synced = time.Now()
+		for _, result := range results {
+			if err := report(result); err != nil {
+				return err
+			}
+		}
+		return c.flush()
+	}
+	err := c.each(args, func(arg string) error {
+		results, err := do(arg)
+		if waiting = append(waiting, results...); err == nil && time.Since(synced) >= syncEvery {
+			return publish()
+		}
+		return err
+	})
+	if errors.Is(err, control.ErrNoDaemon) {
+		return err // a daemon started since would sync nothing of ours
+	}
+	return cmp.Or(publish(), err)
+}

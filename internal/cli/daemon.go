@@ -1,0 +1,128 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+	"github.com/sirupsen/logrus"
+	"github.com/spf13/cobra"
+)
+
+const daemonHelp = `--machines, --bits, --ids and --order shape a new ring and are remembered, so the
+same command line always starts it again. SIGINT and SIGTERM stop the daemon
+cleanly.`
+
+func (a *app) mountCommand() *cobra.Command {
+	return a.daemonCommand(&cobra.Command{
+		Use:   "mount DIR",
+		Short: "Run the daemon, and mount the ring at DIR",
+		Long: `Run the daemon, and mount the ring at DIR, which is created if it is missing.
+Any file written there is stored under its key; the root lists the keys.
+
+` + daemonHelp,
+		Example: `  ipfsring mount ~/ring --background
+  ipfsring mount ./ring --data ./data --bits 5 --ids 1,4,9,11,14,18,20,21,28
+  ipfsring mount ~/ring --listen b:7946 --secret-file ring.secret --join a:7946`,
+		Args:              one,
+		ValidArgsFunction: completeFolder,
+	})
+}
+
+func (a *app) serveCommand() *cobra.Command {
+	return a.daemonCommand(&cobra.Command{
+		Use:     "serve",
+		Short:   "Run the daemon without a mount",
+		Long:    "Run the daemon without a mount, for ipfsring ctl, HTTP and other hosts.\n\n" + daemonHelp,
+		Example: "  ipfsring serve --http 127.0.0.1:8080",
+		Args:    arity(0, 0),
+	})
+}
+
+func (a *app) daemonCommand(cmd *cobra.Command) *cobra.Command {
+	flags := addDaemonFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		if len(args) > 0 {
+			flags.Mount = args[0]
+		}
+		flags.Socket = a.socket
+		if flags.Data, err = a.dataDir(); err != nil {
+			return err
+		}
+		if err := flags.makeAbsolute(); err != nil {
+			return err
+		}
+		switch {
+		case !flags.background:
+			return a.runDaemon(cmd.Context(), flags, a.stderr, a.announce)
+		case os.Getenv(detachedVariable) != "":
+			return a.runDetached(cmd.Context(), flags)
+		}
+		return a.detach(cmd.Context(), flags)
+	}
+	return cmd
+}
+
+// runDaemon runs the daemon in this process until it is stopped.
+func (a *app) runDaemon(ctx context.Context, flags *daemonFlags, logTo io.Writer, ready func(signInURL string)) error {
+	log, err := newLogger(flags, logTo)
+	if err != nil {
+		return err
+	}
+	// A reader of the log that goes away must not take the ring with it.
+	brokenPipes := make(chan os.Signal, 1)
+	signal.Notify(brokenPipes, syscall.SIGPIPE)
+	defer signal.Stop(brokenPipes)
+
+	ctx, stop := signal.NotifyContext(ctx, stopSignals()...)
+	defer stop()
+	tell := func(state string) {
+		if _, err := systemd.SdNotify(false, state); err != nil {
+			log.WithError(err).Warn("cannot notify systemd")
+		}
+	}
+	defer context.AfterFunc(ctx, func() { tell(systemd.SdNotifyStopping) })()
+
+	err = a.daemon(ctx, flags.Config, log, func(signInURL string) {
+		ready(signInURL)
+		tell(systemd.SdNotifyReady)
+	})
+	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
+		return nil // stopped while starting
+	}
+	return err
+}
+
+type signIn struct {
+	URL string `json:"sign_in_url"`
+}
+
+// announce prints the sign-in link as a result, since its token must stay out of the log.
+func (a *app) announce(signInURL string) {
+	if signInURL != "" {
+		// A failure stays in the writer, and is reported at the end.
+		_ = emit(a.console, signIn{signInURL}, func(s signIn) string { return "Dashboard: " + s.URL + "\n" })
+		_ = a.flush()
+	}
+}
+
+func newLogger(flags *daemonFlags, out io.Writer) (*logrus.Logger, error) {
+	level, err := logrus.ParseLevel(flags.logLevel)
+	if err != nil {
+		return nil, err
+	}
+	log := logrus.New()
+	log.SetOutput(out)
+	log.SetLevel(level)
+	if flags.logFormat == "json" {
+		log.SetFormatter(&logrus.JSONFormatter{})
+	} else {
+		// With colours, logrus would print a message's control characters raw.
+		log.SetFormatter(&logrus.TextFormatter{FullTimestamp: true, DisableColors: true})
+	}
+	return log, nil
+}

@@ -1,0 +1,33 @@
+package cli
+
+import (
+	"context"
+	"errors"
+
+	"github.com/sirupsen/logrus"
+	"github.com/spf13/cobra"
+
+	"github.com/ipfsring/ipfsring/internal/api"
+)
+
+// parts is what the command line needs from the rest of the program; tests
+// put their own in.
+type parts struct {
+	daemon     func(ctx context.Context, cfg api.Config, log *logrus.Logger, ready func(signInURL string)) error
+	unmount    func(dir string) error
+	newSecret  func() string
+	readSecret func(path string) error
+}
+
+var errNotLinked = errors.New("this build has no daemon")
+
+func linkedParts() parts {
+	return parts{
+		daemon:     func(context.Context, api.Config, *logrus.Logger, func(string)) error { return errNotLinked },
+		unmount:    func(string) error { return errNotLinked },
+		newSecret:  func() string { return "" },
+		readSecret: func(string) error { return errNotLinked },
+	}
+}
+
+func extraCommands() []*cobra.Command { return nil }

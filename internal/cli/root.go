@@ -1,0 +1,180 @@
+// Package cli is the ipfsring command line.
+//
+// Results go to standard output; progress, hints and routes go to standard
+// error. An error is one line, and becomes an exit status in one place: 2 for
+// wrong usage, which is anything refused before a command runs or any
+// fault.Invalid, and 1 for the rest.
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ipfsring/ipfsring/internal/control"
+	"github.com/ipfsring/ipfsring/internal/fault"
+)
+
+const program = "ipfsring"
+
+// An app is one run of the program.
+type app struct {
+	*console
+	parts
+	args         []string // without the program's name
+	data, socket string
+	// running is set once the flags and arguments have been accepted.
+	running bool
+}
+
+func newApp(stdin io.Reader, stdout, stderr io.Writer) *app {
+	return &app{console: newConsole(stdin, stdout, stderr), parts: linkedParts()}
+}
+
+// Main runs the command line in argv, which starts with the program's name, and
+// returns the exit status.
+func Main(argv []string) int {
+	return newApp(os.Stdin, os.Stdout, os.Stderr).main(context.Background(), argv)
+}
+
+// Root returns the tree of commands, for generating manuals.
+func Root() *cobra.Command { return newApp(os.Stdin, os.Stdout, os.Stderr).root() }
+
+func (a *app) main(ctx context.Context, argv []string) int {
+	a.args = argv[1:]
+	if isMountHelper(argv) {
+		var err error
+		if a.args, err = mountHelperArgs(a.args); err != nil || a.args == nil {
+			return a.exit(err)
+		}
+	}
+	root := a.root()
+	root.SetArgs(a.args)
+	cmd, err := root.ExecuteContextC(ctx)
+	if err != nil && !a.running {
+		err = fault.Invalid.Errorf("%w; see %s --help", err, strings.TrimSuffix(cmd.CommandPath(), " help"))
+	}
+	return a.exit(err)
+}
+
+func (a *app) root() *cobra.Command {
+	root := group(program, "Store files by their content on a Chord ring, and mount it as a folder",
+		a.mountCommand(), a.serveCommand(), a.unmountCommand(), a.ctlCommand(),
+		a.hashCommand(), a.secretCommand(), a.doctorCommand(), a.versionCommand())
+	root.AddCommand(extraCommands()...)
+	root.Long = `ipfsring stores files by their content on a Chord ring, and mounts that ring as
+a folder. A file's key is its SHA-1, exactly as sha1sum prints it.
+
+Exit status: 0 done, 1 failed, 2 wrong usage.`
+	root.Example = `  ipfsring mount ~/ring --background
+  cp report.pdf ~/ring/
+  ls ~/ring
+  ipfsring ctl status
+  ipfsring unmount ~/ring`
+	root.Args = knownCommand
+	root.Version = release()
+	root.SetVersionTemplate(program + " {{.Version}}\n")
+	root.SilenceErrors, root.SilenceUsage, root.DisableAutoGenTag = true, true, true
+	root.SetIn(a.stdin)
+	root.SetOut(a.out)
+	root.SetErr(a.stderr)
+
+	flags := root.PersistentFlags()
+	flags.Var(text(&a.data), "data", "the host's data `DIR` (default $IPFSRING_DATA, else $XDG_DATA_HOME/ipfsring)")
+	flags.Var(text(&a.socket), "socket", "the control socket's `PATH` (default in the data directory)")
+	flags.BoolVar(&a.json, "json", false, "print results as JSON, one object a line")
+	flags.BoolVarP(&a.quiet, "quiet", "q", false, "print no progress, hints or routes")
+	_ = root.MarkPersistentFlagDirname("data")
+
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "completion":
+			asGroup(cmd)
+		case "help":
+			cmd.Args = knownTopic
+		}
+	}
+	a.noteRunning(root)
+	return root
+}
+
+func (a *app) noteRunning(cmd *cobra.Command) {
+	if run := cmd.RunE; run != nil {
+		cmd.RunE = func(cmd *cobra.Command, args []string) error {
+			a.running = true
+			return run(cmd, args)
+		}
+	}
+	for _, sub := range cmd.Commands() {
+		a.noteRunning(sub)
+	}
+}
+
+// dataDir returns the data directory, given or by default.
+func (a *app) dataDir() (string, error) {
+	if a.data != "" {
+		return a.data, nil
+	}
+	if data := control.DefaultData(); data != "" {
+		return data, nil
+	}
+	return "", fault.Invalid.Errorf("this user has no home directory to keep the data in; give --data DIR")
+}
+
+// group returns a command that only holds others.
+func group(name, short string, commands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: name, Short: short}
+	cmd.AddCommand(commands...)
+	return asGroup(cmd)
+}
+
+// asGroup makes a missing or unknown subcommand wrong usage; cobra alone would
+// print help and succeed.
+func asGroup(cmd *cobra.Command) *cobra.Command {
+	cmd.SuggestionsMinimumDistance = 2
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		if len(args) > 0 {
+			return knownCommand(cmd, args)
+		}
+		var names []string
+		for _, sub := range cmd.Commands() {
+			names = append(names, sub.Name())
+		}
+		return fmt.Errorf("%s needs a command: %s", cmd.Name(), strings.Join(names, ", "))
+	}
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+	return cmd
+}
+
+func knownCommand(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	guess := ""
+	if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
+		guess = cmd.CommandPath() + " " + near[0]
+	}
+	for _, sub := range cmd.Commands() {
+		if below, rest, err := sub.Find(args[:1]); err == nil && len(rest) == 0 && sub.Name() == "ctl" {
+			guess = below.CommandPath()
+		}
+	}
+	if guess != "" {
+		guess = " (did you mean " + guess + "?)"
+	}
+	return fmt.Errorf("unknown command %q%s", args[0], guess)
+}
+
+func knownTopic(help *cobra.Command, args []string) error {
+	cmd, rest, err := help.Root().Find(args)
+	if err != nil || !cmd.HasSubCommands() {
+		return err
+	}
+	return knownCommand(cmd, rest)
+}

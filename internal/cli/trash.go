@@ -1,0 +1,162 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/control"
+	"github.com/ipfsring/ipfsring/internal/show"
+)
+
+func (a *app) rmCommand() *cobra.Command {
+	var from api.MachineRef
+	cmd := &cobra.Command{
+		Use:   "rm KEY…",
+		Short: "Move files and their names to the trash",
+		Long: `Move files and their names to the trash, and print what was removed and the
+updated B-tree. ipfsring ctl restore undoes it until the trash expires.`,
+		Args:              cobra.MatchAll(arity(1, -1), allKeys),
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
+			return a.remove(ctx, client, args, from)
+		}),
+	}
+	a.addFrom(cmd, &from)
+	return cmd
+}
+
+func (a *app) remove(ctx context.Context, client *control.Client, keys []string, from api.MachineRef) error {
+	var changed owners
+	err := change(ctx, a.console, client, keys,
+		func(key string) ([]api.Removed, error) {
+			removed, err := client.Remove(ctx, api.KeyRef(key), from)
+			if err != nil {
+				return nil, err
+			}
+			return []api.Removed{removed}, nil
+		},
+		func(removed api.Removed) error {
+			gap := ""
+			if len(changed) > 0 {
+				gap = "\n"
+			}
+			if !a.json {
+				changed.add(removed.Path)
+			}
+			a.hint(show.Route(removed.ID, removed.Path))
+			return emit(a.console, removed, func(r api.Removed) string { return gap + show.Removed(r, a.width()) })
+		})
+	return cmp.Or(err, a.printTrees(ctx, client, changed))
+}
+
+func (a *app) restoreCommand() *cobra.Command {
+	var since time.Duration
+	cmd := &cobra.Command{
+		Use:   "restore KEY… | --since D",
+		Short: "Bring files back from the trash",
+		Long:  "Bring files back from the trash, with their names on this host.\nipfsring ctl ls --trash lists what is there.",
+		Example: `  ipfsring ctl restore 9f2c41
+  ipfsring ctl restore --since 10m`,
+		Args:              allKeys,
+		ValidArgsFunction: cobra.NoFileCompletions,
+		PreRunE: func(cmd *cobra.Command, args []string) error {
+			if cmd.Flags().Changed("since") && since == 0 {
+				return errors.New("--since needs a time above 0, such as 10m")
+			}
+			return exactlyOne(cmd, "KEY… and --since D", len(args) > 0, since > 0)
+		},
+		RunE: a.connected(func(ctx context.Context, client *control.Client, keys []string) error {
+			if since > 0 {
+				keys = []string{""} // one request, without a key
+			}
+			var restored tally
+			err := change(ctx, a.console, client, keys, func(key string) (files []api.File, err error) {
+				req := api.RestoreRequest{Since: since}
+				if key != "" {
+					req.Keys = []api.KeyRef{api.KeyRef(key)}
+				}
+				err = client.Restore(ctx, req, collect(&files))
+				return files, err
+			}, a.counted(&restored))
+			if err == nil && !a.failed {
+				a.hint("restored " + restored.String())
+			}
+			return err
+		}),
+	}
+	cmd.Flags().Var(duration(&since), "since", "restore all that was removed in the last `D`")
+	return cmd
+}
+
+func (a *app) pruneCommand() *cobra.Command {
+	var dryRun bool
+	cmd := &cobra.Command{
+		Use:   "prune",
+		Short: "Move content that has lost its names to the trash",
+		Long: `Move to the trash what was only ever written under names that are now gone.
+It spares what was stored by put, HTTP or a key's name, and what a stored folder
+holds. Every host must be up.`,
+		Args: arity(0, 0),
+		RunE: a.connected(func(ctx context.Context, client *control.Client, _ []string) error {
+			var pruned tally
+			verb, err := "would move", client.Prune(ctx, dryRun, a.counted(&pruned))
+			if !dryRun && err == nil {
+				verb, err = "moved", settle(ctx, client)
+			}
+			if err == nil {
+				a.hint(fmt.Sprintf("%s %s to the trash", verb, pruned))
+			}
+			return err
+		}),
+	}
+	cmd.Flags().BoolVarP(&dryRun, "dry-run", "n", false, "only list what would go")
+	return cmd
+}
+
+func (a *app) gcCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "gc",
+		Short: "Empty the trash, and give space back now",
+		Args:  arity(0, 0),
+		RunE: a.connected(func(ctx context.Context, client *control.Client, _ []string) error {
+			collected, err := client.GC(ctx, a.progress())
+			if err != nil {
+				return err
+			}
+			for _, warning := range collected.Warnings {
+				a.hint(warning)
+			}
+			return emit(a.console, collected, func(c api.Collected) string { return "Freed " + show.Size(c.FreedBytes) + ".\n" })
+		}),
+	}
+}
+
+func collect[T any](into *[]T) func(T) error {
+	return func(row T) error {
+		*into = append(*into, row)
+		return nil
+	}
+}
+
+// A tally counts files and their bytes.
+type tally struct{ files, bytes int64 }
+
+func (t *tally) add(file api.File) { t.files, t.bytes = t.files+1, t.bytes+file.Size }
+
+func (t tally) String() string {
+	return fmt.Sprintf("%s (%s)", show.Count(t.files, "file"), show.Size(t.bytes))
+}
+
+// counted returns the func that prints a file and adds it to total.
+func (c *console) counted(total *tally) func(api.File) error {
+	return func(file api.File) error {
+		total.add(file)
+		return emit(c, file, show.NamedFile)
+	}
+}
