@@ -38,12 +38,9 @@ if it reaches a machine that has a copy. The same seed gives the same result.`,
   ipfsring sim --machines 16384 --svg hops.svg --csv hops.csv`,
 		Args:              cobra.NoArgs,
 		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			if err := o.complete(cmd); err != nil {
-				return err
-			}
-			return o.run(cmd)
-		},
+		// What is refused before the command runs counts as wrong usage.
+		PreRunE: func(cmd *cobra.Command, _ []string) error { return o.complete(cmd) },
+		RunE:    func(cmd *cobra.Command, _ []string) error { return o.run(cmd) },
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
