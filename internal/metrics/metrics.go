@@ -34,6 +34,7 @@ type Metrics struct {
 type labels struct {
 	door Door
 	op   Op
+	kind fault.Kind // empty for a success
 }
 
 // series keeps the result of a lookup by labels, which would allocate if it
@@ -41,6 +42,7 @@ type labels struct {
 type series struct {
 	operations prometheus.Counter
 	latency    prometheus.Observer
+	errors     prometheus.Counter // nil for a success
 }
 
 // New returns metrics in a registry of their own. Each scrape calls counters once.
@@ -79,13 +81,18 @@ func (m *Metrics) Handler() http.Handler {
 }
 
 // Observe records an operation that began at start and has just ended with
-// err. After the first of its kind, a success allocates nothing.
+// err. After the first of its kind it allocates nothing, if err is nil or a
+// bare fault.Kind.
 func (m *Metrics) Observe(door Door, op Op, start time.Time, err error) {
-	s := m.seriesOf(labels{door, op})
+	kind, bare := err.(fault.Kind) //nolint:errorlint // only a shortcut: fault.Of allocates
+	if !bare && err != nil {
+		kind = fault.Of(err)
+	}
+	s := m.seriesOf(labels{door, op, kind})
 	s.operations.Inc()
 	s.latency.Observe(time.Since(start).Seconds())
-	if err != nil {
-		m.errors.WithLabelValues(string(door), string(op), string(fault.Of(err))).Inc()
+	if s.errors != nil {
+		s.errors.Inc()
 	}
 }
 
@@ -99,6 +106,9 @@ func (m *Metrics) seriesOf(l labels) series {
 	s = series{
 		operations: m.operations.WithLabelValues(string(l.door), string(l.op)),
 		latency:    m.latency.WithLabelValues(string(l.door), string(l.op)),
+	}
+	if l.kind != "" {
+		s.errors = m.errors.WithLabelValues(string(l.door), string(l.op), string(l.kind))
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -72,8 +72,15 @@ func (d *door) signIn(next http.Handler) http.Handler {
 	})
 }
 
+// challenge says how to sign in: to a browser with a form, to others in a line.
 func challenge(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("WWW-Authenticate", `Bearer realm="ipfsring"`)
+	if strings.Contains(r.Header.Get("Accept"), "text/html") {
+		setPageHeaders(w.Header(), signInPolicy)
+		w.WriteHeader(http.StatusUnauthorized)
+		_ = pages.ExecuteTemplate(w, "signin.html", nil) // fails only if the client has left
+		return
+	}
 	http.Error(w, "this needs the token in http-token in the data directory; send it as a bearer token, or open the sign-in link that the daemon printed",
 		http.StatusUnauthorized)
 }

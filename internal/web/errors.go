@@ -64,6 +64,13 @@ func statusOf(err error) int {
 	}
 }
 
+// abort cuts a response that has begun, which is the only way left to tell the
+// client that bytes are missing. It does not return.
+func (d *door) abort(r *http.Request, err error) {
+	d.logFailure(r, err)
+	panic(http.ErrAbortHandler)
+}
+
 // logFailure leaves out the query, which may hold the token, and failures that
 // only follow from the client having gone.
 func (d *door) logFailure(r *http.Request, err error) {

@@ -11,16 +11,20 @@ import (
 
 // getFile serves the file with a key.
 func (d *door) getFile(w http.ResponseWriter, r *http.Request) error {
-	content, err := d.openKey(w, r)
+	ref, err := d.keyRef(w, r)
 	if err != nil {
 		return err
 	}
-	defer content.Close()
+	content, err := d.svc.Open(r.Context(), ref, "")
+	if err != nil {
+		return err
+	}
+	defer func() { _ = content.Close() }()
 	return d.serveContent(w, r, content, content.Info().Name)
 }
 
-// openKey opens the key in r's path, and sets how long the answer may be cached.
-func (d *door) openKey(w http.ResponseWriter, r *http.Request) (api.Content, error) {
+// keyRef returns the key in r's path, and sets how long the answer may be cached.
+func (d *door) keyRef(w http.ResponseWriter, r *http.Request) (api.KeyRef, error) {
 	ref := r.PathValue("key")
 	switch _, whole := digest.ParseKey(ref); {
 	case whole:
@@ -30,9 +34,9 @@ func (d *door) openKey(w http.ResponseWriter, r *http.Request) (api.Content, err
 		w.Header().Set("Cache-Control", "private, no-cache")
 	default:
 		// Strangers could find every file by trying prefixes.
-		return nil, fault.Invalid.Errorf("%.64q is not a key; give all 40 hex digits", ref)
+		return "", fault.Invalid.Errorf("%.64q is not a key; give all 40 hex digits", ref)
 	}
-	return d.svc.Open(r.Context(), api.KeyRef(ref), "")
+	return api.KeyRef(ref), nil
 }
 
 // serveContent answers with content, or the parts of it that r asks for.
@@ -59,8 +63,7 @@ func (d *door) serveContent(w http.ResponseWriter, r *http.Request, content api.
 
 	begun, err := stream(w, r, content)
 	if err != nil && begun {
-		d.logFailure(r, err)
-		panic(http.ErrAbortHandler) // the only way left to say that bytes are missing
+		d.abort(r, err)
 	}
 	return err
 }

@@ -16,16 +16,21 @@ import (
 
 const maxNameBytes = 255
 
-// downloadName returns a name that is safe to save a file under: one element
-// of a path, not hidden, with nothing that moves or reorders text.
-func downloadName(name api.Name, key digest.Key) string {
-	base := string(name[strings.LastIndexByte(string(name), '/')+1:])
-	base = strings.Map(func(r rune) rune {
-		if r == '\\' || r == unicode.ReplacementChar || unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
-			return '_'
+// legible replaces what is not UTF-8, and the characters that hide or reorder text.
+func legible(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
+			return unicode.ReplacementChar
 		}
 		return r
-	}, base)
+	}, text)
+}
+
+// downloadName returns a name that is safe to save a file under: one element
+// of a path, legible, and not hidden.
+func downloadName(name api.Name, key digest.Key) string {
+	base := string(name[strings.LastIndexByte(string(name), '/')+1:])
+	base = strings.NewReplacer(`\`, "_", string(unicode.ReplacementChar), "_").Replace(legible(base))
 	if excess := len(base) - maxNameBytes; excess > 0 {
 		base = strings.ToValidUTF8(base[excess:], "") // the end has the extension
 	}

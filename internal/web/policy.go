@@ -10,6 +10,17 @@ const (
 	// inertPolicy is for everything that is not meant to be a page.
 	inertPolicy = "sandbox; default-src 'none'; frame-ancestors 'none'"
 
+	// dashboardPolicy allows the dashboard's own files and nothing else. With
+	// Trusted Types and no policy, no string can be turned into markup.
+	dashboardPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+		"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
+
+	signInPolicy = "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+
+	// listingPolicy keeps the origin, or the listing's links would lose the cookie.
+	listingPolicy = "sandbox allow-same-origin allow-downloads; default-src 'none'; style-src 'unsafe-inline'; " +
+		"base-uri 'none'; frame-ancestors 'none'"
+
 	// storedPolicy lets a stored page look as it should, but run nothing, send
 	// no form and load nothing from elsewhere, in an origin of its own.
 	storedPolicy = "sandbox allow-downloads; default-src 'none'; img-src 'self' data:; media-src 'self' data:; " +

@@ -1,0 +1,47 @@
+// The header's totals, the daemon's warnings and the progress of repair.
+
+import { $, figures, html, replace } from "./dom.js";
+import { bytes, count, number, visible } from "./format.js";
+import { watch } from "./state.js";
+
+// The daemon says what is left, not what there was: the bar runs from the most that this page has seen.
+let mostPending = 0;
+
+function verdict(status, offline) {
+  if (offline) return ["down", offline.status === 401 ? "signed out" : "no answer"];
+  if (status.damaged) return ["down", "damaged"];
+  if (status.hosts_up < status.hosts) return ["down", `${count(status.hosts - status.hosts_up, "host")} down`];
+  if (status.degraded) return ["warn", "degraded"];
+  if (status.pending) return ["warn", "moving files"];
+  return ["up", "healthy"];
+}
+
+function repair({ pending }) {
+  mostPending = pending && Math.max(mostPending, pending);
+  return pending > 0 && html("label", { id: "repair" },
+    `${number(pending)} ${pending === 1 ? "copy" : "copies"} still to make or move`,
+    html("progress", { max: mostPending, value: mostPending - pending }));
+}
+
+watch(["ring", "offline"], ({ ring, offline }) => {
+  const [tone, text] = verdict(ring?.status, offline);
+  $("#health").className = `pill ${tone}`;
+  if ($("#health").textContent !== text) $("#health").textContent = text;
+  document.body.classList.toggle("offline", Boolean(offline));
+
+  const lines = offline ? [offline.message] : ring.status.warnings ?? [];
+  const notices = [...lines.map(line => html("p", {}, visible(line))), !offline && repair(ring.status)].filter(Boolean);
+  replace($("#notices"), notices.length > 0 && html("div", { class: "notice" }, notices));
+});
+
+watch(["ring"], ({ ring: { status } }) => {
+  document.title = `ipfsring on ${visible(status.host)}`;
+  replace($("#totals"), figures({
+    Files: number(status.files),
+    Stored: bytes(status.bytes),
+    "On disk": bytes(status.disk_bytes),
+    Machines: number(status.machines),
+    Hosts: `${status.hosts_up} of ${status.hosts}`,
+    Bits: status.bits,
+  }));
+});
