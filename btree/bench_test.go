@@ -28,6 +28,7 @@ type contender interface {
 	insert(b *testing.B, from, to int)
 	lookUp(b *testing.B, numbers []int)
 	scan(b *testing.B) (bytes int)
+	path() string
 }
 
 // BenchmarkBesideBbolt loads BTREE_KEYS random keys into bbolt and into this
@@ -92,6 +93,12 @@ func BenchmarkBesideBbolt(b *testing.B) {
 		})
 	}
 	report("scan", total, scans*keys)
+
+	for _, s := range stores {
+		info, err := os.Stat(s.path())
+		must(b, err)
+		b.Logf("%s: %.1f bytes of file for each key", info.Name(), float64(info.Size())/float64(keys))
+	}
 }
 
 // benchEntry derives entry number i.
@@ -104,14 +111,19 @@ func benchEntry(buf *[56]byte, i int) (key, value []byte) {
 	return buf[:benchKeySize], buf[benchKeySize:][:benchValueSize]
 }
 
-type treeStore struct{ file *File }
+type treeStore struct {
+	dev  *os.File
+	file *File
+}
 
 func newTreeStore(b *testing.B, cacheBytes int) treeStore {
 	dev, err := os.Create(filepath.Join(b.TempDir(), "btree"))
 	must(b, err)
 	b.Cleanup(func() { must(b, dev.Close()) })
-	return treeStore{open(b, dev, Options{Cache: NewCache(cacheBytes)})}
+	return treeStore{dev, open(b, dev, Options{Cache: NewCache(cacheBytes)})}
 }
+
+func (s treeStore) path() string { return s.dev.Name() }
 
 func (s treeStore) insert(b *testing.B, from, to int) {
 	var buf [56]byte
@@ -152,6 +164,8 @@ func newBoltStore(b *testing.B) boltStore {
 	b.Cleanup(func() { must(b, db.Close()) })
 	return boltStore{db}
 }
+
+func (s boltStore) path() string { return s.db.Path() }
 
 func (s boltStore) insert(b *testing.B, from, to int) {
 	bufs := make([][56]byte, to-from) // bbolt keeps the values until it commits

@@ -119,11 +119,13 @@ func TestPowerCutAfterKill(t *testing.T) {
 	for n := range 3 {
 		t.Run(fmt.Sprint("sync=", n), func(t *testing.T) {
 			t.Parallel()
-			dev, l := killedBeforeSync(t, n)
-			f := open(t, dev, Options{})
-			m := maps.Clone(l.begun[checkpointNumber(t, f)])
-			l.cutPowerAtEveryStep(t, dev, seeded(uint64(n)))
-			l.checkpoint(t, f, m.fill(t, f.Tree(0), 20, 3))
+			for seed := range uint64(6) {
+				dev, l := killedBeforeSync(t, n)
+				f := open(t, dev, Options{})
+				m := maps.Clone(l.begun[checkpointNumber(t, f)])
+				l.cutPowerAtEveryStep(t, dev, seeded(seed))
+				l.checkpoint(t, f, m.fill(t, f.Tree(0), 20, 3))
+			}
 		})
 	}
 }

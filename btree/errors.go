@@ -8,13 +8,13 @@ import (
 var (
 	// ErrCorrupt is wrapped by every report of damage: a bad checksum, a file
 	// that ends early, or an impossible structure.
-	ErrCorrupt = errors.New("B-tree file is damaged")
+	ErrCorrupt = errors.New("damaged B-tree file")
 
 	// ErrNewerFormat is wrapped by the error from [Open] when the file has a
 	// valid header of a later format version.
-	ErrNewerFormat = errors.New("B-tree file has a newer format")
+	ErrNewerFormat = errors.New("newer B-tree format")
 
-	errClosed   = errors.New("B-tree file is closed")
+	errClosed   = errors.New("use of a closed B-tree file")
 	errTooLarge = errors.New("too large for a B-tree file")
 )
 

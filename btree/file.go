@@ -12,8 +12,8 @@ import (
 const (
 	// MinOrder is the smallest order, that of a 2-3 tree.
 	MinOrder = 3
-	// DefaultOrder makes a full node of 55-byte entries about 4.5 KiB.
-	DefaultOrder = 80
+	// DefaultOrder makes a full node of 55-byte entries about 7 KiB.
+	DefaultOrder = 128
 	// MaxOrder is the largest order.
 	MaxOrder = 4096
 )
@@ -60,7 +60,7 @@ type File struct {
 func Open(dev Device, o Options) (*File, error) {
 	order := cmp.Or(o.Order, DefaultOrder)
 	if !validOrder(order) {
-		return nil, fmt.Errorf("B-tree order %d is not between %d and %d", order, MinOrder, MaxOrder)
+		return nil, fmt.Errorf("a B-tree's order must be from %d to %d, not %d", MinOrder, MaxOrder, order)
 	}
 	written, err := hasByte(dev, 0)
 	if err != nil {

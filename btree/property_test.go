@@ -111,8 +111,8 @@ func checkAccounts(t testing.TB, c *Cache) {
 }
 
 func TestEveryOrderOfRemovalEmptiesTheTree(t *testing.T) {
-	for _, order := range testOrders {
-		n := max(150, order*order) // three levels at least
+	for _, order := range []int{3, 4, 5, 32} {
+		n := max(150, 2*order*order) // three levels at least
 		for name, pick := range map[string]func(i int) int{
 			"ascending":  func(i int) int { return i },
 			"descending": func(i int) int { return n - 1 - i },
