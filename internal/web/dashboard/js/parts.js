@@ -7,7 +7,7 @@ import { choose } from "./state.js";
 /** A button that chooses a machine. `place` tells apart two buttons for one machine in one card. */
 export const machineButton = (machine, place = "") =>
   html("button", { type: "button", class: "link name", "data-focus": `${place} ${machine.id}`, click: () => choose(machine.id) },
-    clip(machine.name, 28));
+    clip(machine.name, 22));
 
 export const idText = (ring, id) => html("span", { class: "mono muted", title: id }, ring.short(id));
 

@@ -3,6 +3,7 @@
 import { svg } from "../dom.js";
 import { bytes, clip, count, percent, visible } from "../format.js";
 import { point, room, sector, spoke, xy } from "./geometry.js";
+import { textWidth } from "./layout.js";
 
 export const loadText = (machine, measure) => (measure === "files" ? count(machine.files, "file") : bytes(machine[measure]));
 
@@ -52,23 +53,23 @@ export function dots(state, { radius, dot, numbered }) {
 
 /** Names round the outside, for as many machines as fit; in a crowd, for those that play a part and the largest. */
 export function labels(state, { radius, bars, width, narrow }) {
+  if (narrow) return null; // the ring needs the whole width, and the cards below have the names
   const { ring, measure, route, chosen } = state;
   const roles = rolesOf({ ...state, travelled: route?.path.length ?? 0 });
   const rank = machine => (machine.id === route?.path.at(-1) ? 4 : machine.id === chosen ? 3 : roles(machine).length ? 2 : machine.span);
   const ranked = ring.machines.toSorted((a, b) => rank(b) - rank(a));
-  const few = ranked.length <= (narrow ? 12 : 48);
+  const few = ranked.length <= 48;
   const shown = few ? ranked : route || chosen !== null ? ranked.filter(machine => roles(machine).length) : ranked.slice(0, 8);
   const claim = room();
   return shown.map(machine => {
-    const name = clip(machine.name, narrow ? 7 : 14);
-    const note = narrow ? "" : machine.state === "up" ? loadText(machine, measure) : machine.state;
-    const box = { width: Math.max(name.length * 7, note.length * 5.5), height: narrow ? 14 : 28 };
+    const name = clip(machine.name, 14);
+    const note = machine.state === "up" ? loadText(machine, measure) : machine.state;
+    const box = { width: Math.max(textWidth(name), textWidth(note) * 0.85), height: 29 };
     const way = point(machine.turn, 1);
     const centre = point(machine.turn, radius + bars + 11 + (Math.abs(way.x) * box.width + Math.abs(way.y) * box.height) / 2);
-    centre.x = Math.sign(centre.x) * Math.min(Math.abs(centre.x), (width - box.width) / 2);
-    return claim(centre, box.width + 4, box.height) && svg("g", { class: [machine.colour, machine.state, roles(machine)] },
+    return 2 * Math.abs(centre.x) + box.width <= width && claim(centre, box.width + 4, box.height) && svg("g", { class: [machine.colour, machine.state, roles(machine)] },
       spoke(machine.turn, radius, radius + bars + 7, { class: "leader" }),
-      svg("text", { class: "label", ...centre, dy: note ? -7 : 0 }, name),
-      note && svg("text", { class: "label-note", ...centre, dy: 7 }, note));
+      svg("text", { class: "label", ...centre, dy: -7 }, name),
+      svg("text", { class: "label-note", ...centre, dy: 7 }, note));
   });
 }

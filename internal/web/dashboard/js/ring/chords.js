@@ -5,7 +5,7 @@ import { runsOf } from "../model.js";
 import { apart, arc, arrow, chord, point, room, spoke, xy } from "./geometry.js";
 
 /** A free place for a badge on a curve, unless the badge would hide the curve. */
-const badgePlace = (at, claim, width) => apart(at(0), at(1)) > 30 && [0.5, 0.64, 0.36].map(at).find(p => claim(p, width + 2, 19));
+const badgePlace = (at, claim, width) => apart(at(0), at(1)) > width + 14 && [0.5, 0.64, 0.36].map(at).find(p => claim(p, width + 2, 19));
 
 /** One entry or run of entries of a routing table, along a curve. */
 export function finger(at, run, { clearance, claim, faint }, ...marks) {

@@ -8,16 +8,16 @@ import { state, watch } from "../state.js";
 import { loadsOf, rolesOf } from "./arcs.js";
 import { finger, hops, pin } from "./chords.js";
 import { curve, room } from "./geometry.js";
-import { layoutOf, neighbourhood } from "./layout.js";
+import { layoutOf, neighbourhood, textWidth } from "./layout.js";
 
-const [height, line, bars, margin] = [128, 68, 26, 40];
+const [height, line, bars, margin] = [140, 80, 26, 40];
 
 function arcsAndDots(near, xOf) {
   const loads = loadsOf(near.machines, state.measure);
   const roles = rolesOf(state);
   const claim = room();
   const named = new Set(near.machines.toSorted((a, b) => roles(b).length - roles(a).length || b.span - a.span)
-    .filter(machine => claim({ x: xOf(machine.id), y: 0 }, clip(machine.name, 12).length * 6 + 6, 1)));
+    .filter(machine => claim({ x: xOf(machine.id), y: 0 }, textWidth(clip(machine.name, 12)), 1)));
   return near.machines.map((machine, index) => {
     const [x, end] = [xOf((near.machines[index - 1] ?? near.start).id), xOf(machine.id)];
     const width = Math.max(0.5, end - x - 2);
@@ -46,7 +46,7 @@ function draw() {
   const curveOf = (from, to) => {
     if (!inSight(to)) return null;
     const [a, b] = [inSight(from) ? xOf(from) : 0, xOf(to)];
-    const top = line - Math.min(70, 34 + Math.abs(b - a) / 8);
+    const top = line - Math.min(90, 16 + Math.sqrt(Math.abs(b - a)) * 3.2);
     // A hop from out of sight comes in level from the edge.
     const start = inSight(from) ? [{ x: a, y: line }, { x: a, y: top }] : [{ x: 0, y: 14 }, { x: b / 2, y: 14 }];
     return curve(...start, { x: b, y: top }, { x: b, y: line });
@@ -54,11 +54,11 @@ function draw() {
   const style = { clearance: 9, claim: room() };
   const machines = arcsAndDots(near, xOf);
 
-  $("#closeup figcaption").textContent = `Close-up: ${percent(near.span)} of the ring, ${route ? "where the route ends" : `from ${clip(near.centre.name, 28)} on`}`;
+  $("#closeup figcaption").textContent = `Close-up: ${percent(near.span)} of the ring, ${route ? "at the last hops" : "at the first entries"}`;
   $("#closeup svg").setAttribute("viewBox", `0 0 ${width} ${height}`);
   replace($("#closeup svg"),
     machines.map(machine => machine.arc),
-    !route && table && runsOf(table).filter(run => run.machine !== chosen && inSight(run.machine))
+    !route && table && runsOf(table).filter(run => run.machine !== chosen && inSight(run.machine)).reverse()
       .map(run => finger(curveOf(chosen, run.machine), run, style)),
     route && svg("g", { class: "goal", transform: `translate(${xOf(route.id)} ${line})` }, svg("line", { y1: -3, y2: bars }), pin(`translate(0 ${bars - 4}) rotate(180)`)),
     hops(state, curveOf, 10),

@@ -1,12 +1,20 @@
 // Sizes the picture in screen pixels, so that text is as legible on a phone as on a wall.
 
+const ruler = document.createElement("canvas").getContext("2d");
+
+/** The width of a label, which depends on the fonts that the system has. */
+export function textWidth(text) {
+  ruler.font = `600 12px ${getComputedStyle(document.body).fontFamily}`;
+  return ruler.measureText(text).width;
+}
+
 /** The measures of a picture of this ring in the given width. */
 export function layoutOf(ring, available) {
   const width = Math.max(available, 260);
   const narrow = width < 560;
-  const height = narrow ? width + 10 : Math.min(width - 130, Math.max(480, innerHeight - 300), 760);
-  const bars = narrow ? 20 : 46;
-  const radius = height / 2 - bars - (narrow ? 32 : 42);
+  const height = narrow ? width : Math.min(width - 130, Math.max(480, innerHeight - 300), 760);
+  const bars = narrow ? 24 : 46;
+  const radius = height / 2 - bars - (narrow ? 7 : 42);
   const around = 2 * Math.PI * radius;
   const closest = Math.min(...ring.machines.map(machine => machine.span)) * around;
   // A machine carries its ID if the digits fit and no two circles would touch.
@@ -16,7 +24,7 @@ export function layoutOf(ring, available) {
   return { width, height, narrow, radius, around, bars, numbered, dot, crowded: !numbered && (closest < 8 || ring.machines.length > 32) };
 }
 
-/** The machine that a close-up is about, and its neighbours, from one before the first that it shows. */
+/** The machines that a close-up shows, the one before them, and the part of the ring that they own. */
 export function neighbourhood({ ring, route, chosen }, width) {
   const centre = route ? ring.owner(route.id) : ring.byID.get(chosen);
   if (!centre || ring.machines.length < 4) return null;
@@ -24,5 +32,5 @@ export function neighbourhood({ ring, route, chosen }, width) {
   // A route arrives from behind; a routing table points ahead.
   const behind = route ? size - 2 : 1;
   const machines = Array.from({ length: size }, (_, i) => ring.step(centre, i - behind));
-  return { centre, machines, start: ring.step(machines[0], -1), span: machines.reduce((sum, machine) => sum + machine.span, 0) };
+  return { machines, start: ring.step(machines[0], -1), span: machines.reduce((sum, machine) => sum + machine.span, 0) };
 }
