@@ -179,5 +179,13 @@ func lost(err error) error {
 	if errors.Is(err, errProtocol) {
 		return fmt.Errorf("the daemon's answer is %w; use the same release for both", err)
 	}
-	return fmt.Errorf("%w is left to finish the request, as the connection broke; see its log, and start it again if it stopped", ErrNoDaemon)
+	return stoppedError{}
 }
+
+type stoppedError struct{}
+
+func (stoppedError) Error() string {
+	return "the daemon stopped before it had finished; see its log, start it again and repeat the command"
+}
+
+func (stoppedError) Unwrap() error { return ErrNoDaemon }

@@ -33,6 +33,9 @@ func (c *Client) OpenStream(ctx context.Context, key api.KeyRef, from api.Machin
 		file, err = roundTrip[opened](w, request{Op: opOpen, Key: key, Machine: from}, listener[nothing]{})
 		return err
 	})
+	if err == nil && (file.Info.Size < 0 || file.Inline && int64(len(file.Bytes)) != file.Info.Size) {
+		err = lost(errProtocol)
+	}
 	if err != nil {
 		w.drop()
 		return nil, err

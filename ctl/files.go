@@ -1,0 +1,88 @@
+package ctl
+
+import (
+	"context"
+	"errors"
+	"io"
+	"iter"
+
+	"github.com/ipfsring/ipfsring/internal/api"
+)
+
+// File describes a stored file.
+type File struct {
+	// Key is the SHA-1 of its bytes, in lower-case hex.
+	Key  string
+	Size int64
+	// ID is its position on the ring.
+	ID string
+}
+
+// Stat is what is known of a file beyond its key.
+type Stat struct {
+	File
+	// Names are its names on the daemon's host.
+	Names []string
+	// Fragments is 0 for a file that is stored whole.
+	Fragments int64
+	// Copies lists the IDs of the machines that hold it.
+	Copies []string
+}
+
+// Put stores the bytes of r, and returns once they are on disk. Nothing is
+// stored if reading r fails. The name is remembered for searches; it may be empty.
+func (c *Client) Put(ctx context.Context, name string, r io.Reader) (File, error) {
+	stored, err := c.daemon.Put(ctx, api.PutRequest{Name: api.Name(name)}, r)
+	if err == nil {
+		err = c.daemon.Sync(ctx)
+	}
+	if err != nil {
+		return File{}, public(err)
+	}
+	return File{stored.Key.String(), stored.Size, string(stored.ID)}, nil
+}
+
+// Remove moves a file and its names to the trash, and returns once that is on disk.
+func (c *Client) Remove(ctx context.Context, key string) error {
+	if _, err := c.daemon.Remove(ctx, api.KeyRef(key), ""); err != nil {
+		return public(err)
+	}
+	return public(c.daemon.Sync(ctx))
+}
+
+// Stat describes a file.
+func (c *Client) Stat(ctx context.Context, key string) (Stat, error) {
+	stat, err := c.daemon.Stat(ctx, api.KeyRef(key))
+	if err != nil {
+		return Stat{}, public(err)
+	}
+	return Stat{File{stat.Key.String(), stat.Size, string(stat.ID)}, plain(stat.Names), stat.Fragments, plain(stat.Copies)}, nil
+}
+
+var errEnough = errors.New("the caller has had enough")
+
+// List yields every file of the ring, as the daemon finds them. An error ends the sequence.
+func (c *Client) List(ctx context.Context) iter.Seq2[File, error] {
+	return func(yield func(File, error) bool) {
+		wanted := true
+		err := c.daemon.List(ctx, api.ListRequest{}, func(file api.File) error {
+			if wanted = yield(fileOf(file), nil); !wanted {
+				return errEnough
+			}
+			return nil
+		})
+		if err != nil && wanted {
+			yield(File{}, public(err))
+		}
+	}
+}
+
+func fileOf(file api.File) File { return File{file.Key.String(), file.Size, string(file.ID)} }
+
+func plain[S ~string](list []S) []string {
+	texts := make([]string, len(list))
+	for i, text := range list {
+		texts[i] = string(text)
+	}
+	return texts
+}

@@ -1,0 +1,254 @@
+package control
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"testing"
+	"testing/iotest"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/sirupsen/logrus"
+
+	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/control/controltest"
+	"github.com/ipfsring/ipfsring/internal/fault"
+)
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func serveAt(t testing.TB, path string, svc api.Service) *Server {
+	t.Helper()
+	server, err := Listen(path)
+	must(t, err)
+	t.Cleanup(server.Close)
+	server.Serve(svc, logrus.New())
+	return server
+}
+
+func dialAt(t testing.TB, path string) *Client {
+	t.Helper()
+	client, err := Dial(t.Context(), path)
+	must(t, err)
+	t.Cleanup(client.Close)
+	return client
+}
+
+func start(t testing.TB, svc api.Service) (*Server, *Client) {
+	t.Helper()
+	server := serveAt(t, filepath.Join(t.TempDir(), "s"), svc)
+	return server, dialAt(t, server.path)
+}
+
+func noise(size int) []byte {
+	data := make([]byte, size)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
+	return data
+}
+
+func fileOf(t *testing.T, data []byte) *os.File {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "file")
+	must(t, os.WriteFile(path, data, 0o600))
+	file, err := os.Open(path)
+	must(t, err)
+	t.Cleanup(func() { _ = file.Close() })
+	return file
+}
+
+func TestFilesOfEverySizeComeBack(t *testing.T) {
+	svc := new(controltest.Service)
+	server, client := start(t, svc)
+	for _, size := range []int{0, 1, inlineSize, inlineSize + 1, chunkSize, chunkSize + 1, spliceSize + 7} {
+		data := noise(size)
+		skipped := fileOf(t, append([]byte("skip"), data...))
+		_, err := skipped.Seek(4, io.SeekStart)
+		must(t, err)
+		for _, body := range []io.Reader{iotest.DataErrReader(bytes.NewReader(data)), skipped} {
+			var sent int64
+			stored, err := client.PutWithProgress(t.Context(), api.PutRequest{}, body, func(n int64) { sent += n })
+			must(t, err)
+			content, err := client.OpenStream(t.Context(), api.Ref(stored.Key), "")
+			must(t, err)
+			var got bytes.Buffer
+			_, err = content.WriteTo(&got)
+			must(t, errors.Join(err, content.Close()))
+			if !bytes.Equal(got.Bytes(), data) || sent != int64(size) {
+				t.Errorf("of %d bytes from a %T, %d were sent and %d came back", size, body, sent, got.Len())
+			}
+		}
+	}
+	server.Close()
+	if _, _, open := svc.Counts(); open != 0 {
+		t.Errorf("%d files were left open", open)
+	}
+}
+
+func TestReadAtKeepsItsContract(t *testing.T) {
+	svc := new(controltest.Service)
+	_, client := start(t, svc)
+	data := noise(2*chunkSize + 3)
+	content, err := client.Open(t.Context(), api.Ref(svc.Add("", data)), "")
+	must(t, err)
+	defer content.Close()
+	size := len(data)
+	for _, c := range []struct {
+		offset, length int
+		want           error
+	}{{0, 0, nil}, {7, chunkSize + 9, nil}, {size - 3, 3, nil}, {size - 3, 4, io.EOF}, {size, 1, io.EOF}} {
+		p := make([]byte, c.length)
+		n, err := content.ReadAt(p, int64(c.offset))
+		if !errors.Is(err, c.want) || !bytes.Equal(p[:n], data[c.offset:min(c.offset+c.length, size)]) {
+			t.Errorf("ReadAt(%d bytes at %d) = %d, %v", c.length, c.offset, n, err)
+		}
+	}
+}
+
+func TestDamageMidwayIsAnError(t *testing.T) {
+	svc := new(controltest.Service)
+	_, client := start(t, svc)
+	key := svc.Add("", noise(3*chunkSize))
+	svc.Damage(key, 2*chunkSize)
+	content, err := client.OpenStream(t.Context(), api.Ref(key), "")
+	must(t, err)
+	defer content.Close()
+	if n, err := content.WriteTo(io.Discard); n != 2*chunkSize || fault.Of(err) != fault.Damaged {
+		t.Errorf("WriteTo = %d, %v", n, err)
+	}
+	if _, err := content.ReadAt(make([]byte, 9), 0); err != nil {
+		t.Errorf("the sound part cannot be read: %v", err)
+	}
+}
+
+func TestNamesKeepTheirBytesAndListsAreNeverNil(t *testing.T) {
+	_, client := start(t, new(controltest.Service))
+	for name, want := range map[api.Name][]api.Name{"": {}, "\xff\n\x01é": {"\xff\n\x01é"}} {
+		stored, err := client.Put(t.Context(), api.PutRequest{Name: name}, bytes.NewReader([]byte(name)))
+		must(t, err)
+		stat, err := client.Stat(t.Context(), api.Ref(stored.Key))
+		must(t, err)
+		if diff := cmp.Diff(want, stat.Names); diff != "" {
+			t.Error(diff)
+		}
+	}
+}
+
+func TestALongTraceKeepsItsOrder(t *testing.T) {
+	_, client := start(t, new(controltest.Service))
+	req := api.TraceRequest{Keys: make([]api.KeyRef, 2*traceBatch+1), IDs: []api.ID{"7", "9"}}
+	var ids []api.ID
+	must(t, client.Trace(t.Context(), req, func(route api.Route) error {
+		ids = append(ids, route.ID)
+		return nil
+	}))
+	if len(ids) != len(req.Keys)+2 || !cmp.Equal(ids[len(req.Keys):], req.IDs) {
+		t.Errorf("got %d routes", len(ids))
+	}
+}
+
+func TestProgressArrivesBeforeTheResult(t *testing.T) {
+	_, client := start(t, new(controltest.Service))
+	var last api.Progress
+	moved, err := client.AddMachine(t.Context(), api.AddMachineRequest{Name: "new"}, func(step api.Progress) { last = step })
+	if err != nil || moved.Name != "new" || last.Done != 2 {
+		t.Errorf("got %+v, %v after %+v", moved, err, last)
+	}
+}
+
+func TestAClientOutlivesARestart(t *testing.T) {
+	server, client := start(t, new(controltest.Service))
+	server.Close()
+	if err := client.Sync(t.Context()); !errors.Is(err, ErrNoDaemon) {
+		t.Errorf("without a daemon: %v", err)
+	}
+	serveAt(t, server.path, new(controltest.Service)).Close()
+	serveAt(t, server.path, new(controltest.Service))
+	must(t, client.Sync(t.Context()))
+}
+
+// spy passes on what Put and Status return.
+type spy struct {
+	controltest.Service
+	returned chan error
+}
+
+func newSpy() *spy { return &spy{returned: make(chan error, 1)} }
+
+func (s *spy) Put(ctx context.Context, req api.PutRequest, body io.Reader) (stored api.Stored, err error) {
+	if req.Name == "full" {
+		return stored, fault.NoSpace.Errorf("the disk is full")
+	}
+	stored, err = s.Service.Put(ctx, req, body)
+	s.returned <- err
+	return stored, err
+}
+
+func (s *spy) Status(ctx context.Context, wait bool, progress api.OnProgress) (api.Status, error) {
+	status, err := s.Service.Status(ctx, wait, progress)
+	s.returned <- err
+	return status, err
+}
+
+func TestAPutCutShortStoresNothing(t *testing.T) {
+	svc := newSpy()
+	_, client := start(t, svc)
+	broken := errors.New("the source broke")
+	_, err := client.Put(t.Context(), api.PutRequest{}, io.MultiReader(bytes.NewReader(noise(chunkSize)), iotest.ErrReader(broken)))
+	if !errors.Is(err, broken) {
+		t.Errorf("Put = %v", err)
+	}
+	if err := <-svc.returned; !errors.Is(err, errCutShort) {
+		t.Errorf("the daemon's Put = %v", err)
+	}
+}
+
+func TestAFileThatShrinksIsNotStored(t *testing.T) {
+	svc := newSpy()
+	_, client := start(t, svc)
+	file := fileOf(t, noise(spliceSize+100))
+	_, err := client.PutWithProgress(t.Context(), api.PutRequest{}, file, func(int64) { must(t, os.Truncate(file.Name(), spliceSize+1)) })
+	if daemonErr := <-svc.returned; !errors.Is(err, errShrank) || daemonErr == nil {
+		t.Errorf("Put = %v, and the daemon's = %v", err, daemonErr)
+	}
+}
+
+func TestARefusalStopsALongBody(t *testing.T) {
+	_, client := start(t, newSpy())
+	sparse := fileOf(t, nil)
+	must(t, os.Truncate(sparse.Name(), 1<<34))
+	for _, body := range []io.Reader{rand.NewChaCha8([32]byte{}), sparse} {
+		if _, err := client.Put(t.Context(), api.PutRequest{Name: "full"}, body); fault.Of(err) != fault.NoSpace {
+			t.Errorf("Put of a %T = %v", body, err)
+		}
+	}
+	must(t, os.Truncate(sparse.Name(), 2*api.MaxFileSize))
+	if _, err := client.Put(t.Context(), api.PutRequest{}, sparse); fault.Of(err) != fault.TooLarge {
+		t.Errorf("Put past the limit = %v", err)
+	}
+}
+
+func TestHangingUpCancelsTheRequest(t *testing.T) {
+	svc := newSpy()
+	_, client := start(t, svc)
+	ctx, cancel := context.WithCancel(t.Context())
+	_, err := client.Status(ctx, true, func(api.Progress) { cancel() })
+	if daemonErr := <-svc.returned; !errors.Is(err, context.Canceled) || !errors.Is(daemonErr, context.Canceled) {
+		t.Errorf("Status = %v, and the daemon's = %v", err, daemonErr)
+	}
+}
+
+func TestClosingTheServerFailsARequest(t *testing.T) {
+	server, client := start(t, newSpy())
+	if _, err := client.Status(t.Context(), true, func(api.Progress) { server.Close() }); !errors.Is(err, ErrNoDaemon) {
+		t.Errorf("Status = %v", err)
+	}
+}
