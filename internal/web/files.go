@@ -46,17 +46,18 @@ func (d *door) serveContent(w http.ResponseWriter, r *http.Request, content api.
 		name = api.Name(asked)
 	}
 	filename := downloadName(name, info.Key)
+	h := w.Header()
 	kind, err := contentType(filename, content)
 	if err != nil {
-		return err
+		// A range that avoids the unreadable start can still be served.
+		kind = "application/octet-stream"
+		h.Set("Cache-Control", "no-store")
 	}
-	h := w.Header()
 	h.Set("Content-Type", kind)
 	h.Set("Content-Security-Policy", policyFor(kind))
 	h.Set("Content-Disposition", disposition(filename, query.Has("download")))
 	h.Set("ETag", `"`+info.Key.String()+`"`)
-	if strings.Count(r.Header.Get("Range"), ",") >= maxRanges {
-		// Each range may cost a fragment; the whole file is a valid answer.
+	if ranges := r.Header.Get("Range"); ranges != "" && !servable(ranges) {
 		r = r.Clone(r.Context())
 		r.Header.Del("Range")
 	}
@@ -66,4 +67,11 @@ func (d *door) serveContent(w http.ResponseWriter, r *http.Request, content api.
 		d.abort(r, err)
 	}
 	return err
+}
+
+// servable reports whether a Range header is to be obeyed rather than answered
+// with the whole file. RFC 9110 says to ignore other units, and each range may
+// cost a fragment.
+func servable(ranges string) bool {
+	return strings.HasPrefix(ranges, "bytes=") && strings.Count(ranges, ",") < maxRanges
 }

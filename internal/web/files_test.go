@@ -35,6 +35,7 @@ func TestRangesAndConditions(t *testing.T) {
 		{[]string{"Range: bytes=2-4", "If-Range: " + etag}, 206, "234"},
 		{[]string{"Range: bytes=2-4", `If-Range: "other"`}, 200, "0123456789"},
 		{[]string{"Range: bytes=" + strings.Repeat("99-99,", maxRanges) + "0-0"}, 200, "0123456789"},
+		{[]string{"Range: lines=2-4"}, 200, "0123456789"},
 		{[]string{"If-None-Match: " + etag}, 304, ""},
 		{[]string{`If-None-Match: "other", W/` + etag}, 304, ""},
 		{[]string{"If-Modified-Since: " + storedAt.Format(http.TimeFormat)}, 304, ""},
@@ -149,6 +150,18 @@ func TestAFailedReadNeverLooksComplete(t *testing.T) {
 			t.Errorf("the failure has the file's headers: %v", got.header)
 		}
 	}
+}
+
+func TestADamagedStartSparesTheRest(t *testing.T) {
+	files := &fakeFiles{onRead: func(offset int64) error {
+		if offset == 0 {
+			return fault.Damaged
+		}
+		return nil
+	}}
+	get, s := "GET /files/"+files.add("", []byte("0123")).String(), listen(t, Options{}).serve(files)
+	s.ask(get).want(t, 500)
+	s.ask(get, "Range: bytes=2-").want(t, 206, "Cache-Control: no-store").wantBody(t, "23")
 }
 
 func TestFailuresKeepTheirKind(t *testing.T) {
