@@ -5,7 +5,6 @@ import (
 	"errors"
 
 	"github.com/sirupsen/logrus"
-	"github.com/spf13/cobra"
 
 	"github.com/ipfsring/ipfsring/internal/api"
 )
@@ -29,5 +28,3 @@ func linkedParts() parts {
 		readSecret: func(string) error { return errNotLinked },
 	}
 }
-
-func extraCommands() []*cobra.Command { return nil }

@@ -1,0 +1,67 @@
+package cli
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"golang.org/x/sys/unix"
+)
+
+func TestUnmountReportsHowTheDaemonEnded(t *testing.T) {
+	busy := errors.New("it is busy")
+	for name, c := range map[string]struct {
+		alive, clean bool
+		unmount      error
+		want         string
+	}{
+		"clean":   {alive: true, clean: true},
+		"unclean": {alive: true, want: "did not stop cleanly"},
+		"busy":    {alive: true, unmount: busy, want: busy.Error()},
+		"dead":    {},
+	} {
+		data := t.TempDir()
+		lock, err := os.Create(filepath.Join(data, lockName))
+		must(t, err)
+		_, err = lock.WriteString("running")
+		must(t, err)
+		if c.alive {
+			must(t, flock(lock, unix.LOCK_EX))
+		}
+		r := newRun(t)
+		stopped := make(chan error, 1)
+		r.unmount = func(string) error {
+			go func() {
+				var err error
+				if c.clean {
+					err = lock.Truncate(0)
+				}
+				stopped <- errors.Join(err, lock.Close())
+			}()
+			return c.unmount
+		}
+		err = r.stopDaemon("ring", data)
+		must(t, <-stopped)
+		if (err == nil) != (c.want == "") || err != nil && !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%s: got %v", name, err)
+		}
+		if warned := r.stderr.Len() > 0; warned == c.alive {
+			t.Errorf("%s: it said %q", name, &r.stderr)
+		}
+	}
+}
+
+func TestAMountIsFoundThroughLinks(t *testing.T) {
+	home, err := filepath.EvalSymlinks(t.TempDir())
+	must(t, err)
+	t.Chdir(home)
+	must(t, errors.Join(os.Mkdir("real", 0o700), os.Symlink("real", "parent"), os.Symlink("parent/ring/", "short")))
+	for _, dir := range []string{"real/ring/", "parent/ring", "short"} {
+		if got, err := mountPath(dir); got != home+"/real/ring" {
+			t.Errorf("%s is %s, %v", dir, got, err)
+		}
+	}
+	newRun(t).expect(t, "ipfsring unmount real", statusFailed, "no ring is mounted")
+}
