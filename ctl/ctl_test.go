@@ -23,7 +23,7 @@ func TestMain(m *testing.M) {
 	if err != nil {
 		log.Fatal(err)
 	}
-	defer os.RemoveAll(data)
+	defer func() { _ = os.RemoveAll(data) }()
 	server, err := control.Listen(control.SocketPath(data, ""))
 	if err := errors.Join(err, os.Setenv("IPFSRING_DATA", data)); err != nil {
 		log.Panic(err)
@@ -99,7 +99,7 @@ func TestAReaderEndsWithAPlainEOF(t *testing.T) {
 	data := bytes.Repeat([]byte("0123456789"), 100_000)
 	r, err := client.Open(t.Context(), svc.Add("", data).String())
 	must(t, err)
-	defer r.Close()
+	defer func() { _ = r.Close() }()
 	got, err := io.ReadAll(io.NewSectionReader(r, 5, r.File().Size))
 	if err != nil || !bytes.Equal(got, data[5:]) {
 		t.Errorf("read %d bytes, %v", len(got), err)

@@ -18,7 +18,7 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	defer client.Close()
+	defer func() { _ = client.Close() }()
 
 	file, err := client.Put(ctx, "fox.txt", strings.NewReader("the red fox\n"))
 	if err != nil {

@@ -69,7 +69,7 @@ func TestAPipeIsWrittenInPlace(t *testing.T) {
 	must(t, syscall.Mkfifo("pipe", 0o600))
 	pipe, err := os.OpenFile("pipe", os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	must(t, err)
-	defer pipe.Close()
+	defer func() { _ = pipe.Close() }()
 	newRun(t).expect(t, "ipfsring ctl get -o pipe "+svc.Add("", []byte("through")).String(), statusDone, "")
 	if got, err := io.ReadAll(pipe); string(got) != "through" {
 		t.Errorf("the pipe gave %q, %v", got, err)

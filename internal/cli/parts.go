@@ -7,6 +7,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/cluster"
 )
 
 // parts is what the command line needs from the rest of the program; tests
@@ -22,9 +23,12 @@ var errNotLinked = errors.New("this build has no daemon")
 
 func linkedParts() parts {
 	return parts{
-		daemon:     func(context.Context, api.Config, *logrus.Logger, func(string)) error { return errNotLinked },
-		unmount:    func(string) error { return errNotLinked },
-		newSecret:  func() string { return "" },
-		readSecret: func(string) error { return errNotLinked },
+		daemon:    func(context.Context, api.Config, *logrus.Logger, func(string)) error { return errNotLinked },
+		unmount:   func(string) error { return errNotLinked },
+		newSecret: cluster.NewSecret,
+		readSecret: func(path string) error {
+			_, err := cluster.ReadSecret(path)
+			return err
+		},
 	}
 }

@@ -99,7 +99,7 @@ func TestReadAtKeepsItsContract(t *testing.T) {
 	data := noise(2*chunkSize + 3)
 	content, err := client.Open(t.Context(), api.Ref(svc.Add("", data)), "")
 	must(t, err)
-	defer content.Close()
+	defer func() { _ = content.Close() }()
 	size := len(data)
 	for _, c := range []struct {
 		offset, length int
@@ -120,7 +120,7 @@ func TestDamageMidwayIsAnError(t *testing.T) {
 	svc.Damage(key, 2*chunkSize)
 	content, err := client.OpenStream(t.Context(), api.Ref(key), "")
 	must(t, err)
-	defer content.Close()
+	defer func() { _ = content.Close() }()
 	if n, err := content.WriteTo(io.Discard); n != 2*chunkSize || fault.Of(err) != fault.Damaged {
 		t.Errorf("WriteTo = %d, %v", n, err)
 	}

@@ -23,12 +23,17 @@ type session struct {
 	file api.Content // open between opOpen and opClose
 }
 
-// serveConn answers requests until the client leaves or ctx ends.
-func serveConn(ctx context.Context, conn *net.UnixConn, svc api.Service, admits func(uid uint32) bool) error {
-	ctx, hangUp := context.WithCancel(ctx)
+// serveConn answers requests until the client leaves or serving ends.
+func serveConn(serving context.Context, conn *net.UnixConn, svc api.Service, admits func(uid uint32) bool) error {
+	ctx, cancel := context.WithCancel(context.WithoutCancel(serving))
+	// Closing frees a request that a stalled client blocks. It comes first, or
+	// the client would be told "context canceled" instead of seeing the daemon stop.
+	hangUp := func() {
+		_ = conn.Close()
+		cancel()
+	}
 	defer hangUp()
-	// Closing the connection is what frees a request that a stalled client blocks.
-	context.AfterFunc(ctx, func() { _ = conn.Close() })
+	defer context.AfterFunc(serving, hangUp)()
 
 	s := &session{wire: newWire(conn), svc: svc}
 	defer func() { _ = s.closeFile() }()

@@ -24,7 +24,7 @@ func TestStalledClientsBlockNothing(t *testing.T) {
 
 	silent, err := connect(t.Context(), server.path)
 	must(t, err)
-	defer silent.Close()
+	defer func() { _ = silent.Close() }()
 	for _, stall := range []func(*wire) error{
 		func(w *wire) error { return w.writeHeader(frameRequest, 100) },
 		func(w *wire) error {
@@ -98,7 +98,7 @@ func pretend(t testing.TB, reply []byte) string {
 
 // exchange says its piece, and returns what the other side says until it hangs up.
 func exchange(conn *net.UnixConn, piece []byte) []byte {
-	defer conn.Close()
+	defer func() { _ = conn.Close() }()
 	go func() {
 		_, _ = conn.Write(piece)
 		_ = conn.CloseWrite()
@@ -171,7 +171,7 @@ func FuzzClient(f *testing.F) {
 		if err != nil {
 			return
 		}
-		defer content.Close()
+		defer func() { _ = content.Close() }()
 		if n, err := content.WriteTo(io.Discard); err == nil && n != content.Info().Size {
 			t.Errorf("%d of %d bytes passed for the whole", n, content.Info().Size)
 		}

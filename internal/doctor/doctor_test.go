@@ -73,7 +73,7 @@ func TestTheSecret(t *testing.T) {
 func TestAPortInUseMattersUnlessTheDaemonRuns(t *testing.T) {
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	must(t, err)
-	defer listener.Close()
+	defer func() { _ = listener.Close() }()
 	setup := newSetup(t)
 	setup.HTTP = listener.Addr().String()
 	expect(t, setup, "HTTP port", doctor.Fail)

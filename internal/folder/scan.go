@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/fault"
 	"github.com/ipfsring/ipfsring/internal/listing"
@@ -111,10 +113,16 @@ func atPath(path string, err error) error {
 
 // readDir returns a folder's entries in order of name.
 func readDir(root *os.Root) ([]fs.DirEntry, error) {
-	dir, err := root.Open(".")
+	rooted, err := root.Open(".")
 	if err != nil {
 		return nil, err
 	}
+	// A file of an os.Root would stat every entry, though the kinds come with the names.
+	fd, err := unix.FcntlInt(rooted.Fd(), unix.F_DUPFD_CLOEXEC, 0)
+	if _ = rooted.Close(); err != nil {
+		return nil, err
+	}
+	dir := os.NewFile(uintptr(fd), root.Name())
 	defer func() { _ = dir.Close() }()
 	entries, err := dir.ReadDir(listing.MaxEntries + 1)
 	if err != nil && !errors.Is(err, io.EOF) {
