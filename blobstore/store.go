@@ -117,25 +117,35 @@ func (s *Store) view(read func(*index) error) error {
 
 // Get returns the entry under key, if there is one.
 func (s *Store) Get(table Table, key []byte) (entry Entry, found bool, err error) {
+	entry, _, found, err = s.Find(key, table)
+	return entry, found, err
+}
+
+// Find is Get for the first of several tables that has the key, all looked at
+// in the same moment.
+func (s *Store) Find(key []byte, tables ...Table) (entry Entry, in Table, found bool, err error) {
 	err = s.view(func(x *index) error {
-		filtered := x.filter.covers(table)
-		if filtered && !x.filter.mayHold(table, key) {
-			s.counters.skipped.Add(1)
-			return nil
+		for _, in = range tables {
+			filtered := x.filter.covers(in)
+			if filtered && !x.filter.mayHold(in, key) {
+				s.counters.skipped.Add(1)
+				continue
+			}
+			value, ok, err := x.trees.Tree(uint8(in)).Get(key)
+			if err != nil {
+				return err
+			}
+			if filtered {
+				s.counters.countSearch(ok)
+			}
+			if found = ok; found {
+				entry, err = decodeEntry(key, value)
+				return err
+			}
 		}
-		value, ok, err := x.trees.Tree(uint8(table)).Get(key)
-		if err != nil {
-			return err
-		}
-		if filtered {
-			s.counters.countSearch(ok)
-		}
-		if found = ok; found {
-			entry, err = decodeEntry(key, value)
-		}
-		return err
+		return nil
 	})
-	return entry, found && err == nil, err
+	return entry, in, found && err == nil, err
 }
 
 // Scan returns up to limit entries in key order, from `from` up to but not

@@ -1,0 +1,254 @@
+package dht
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/digest"
+	"github.com/ipfsring/ipfsring/internal/fault"
+	"github.com/ipfsring/ipfsring/internal/record"
+	"github.com/ipfsring/ipfsring/internal/wire"
+)
+
+type getAnswer = answer[*wire.GetReply]
+
+// A lookup is the search for one record among its holders.
+type lookup struct {
+	table    wire.Table
+	position []byte
+	// quick gives up on a miss as soon as the holders have spoken.
+	quick              bool
+	withBody, allPlace bool
+}
+
+// run returns the answers, and the merge of the records in them or nil. A miss
+// is no error only if enough holders answered to overlap any write.
+func (l lookup) run(ctx context.Context, h *Host, v *view) (meta []byte, answers []getAnswer, err error) {
+	id := v.space.idAt(l.position)
+	holders := v.holders(id)
+	hit := func(a getAnswer) bool { return a.err == nil && a.value.GetRecord() != nil }
+	round := func(members []*member) error {
+		// Only the nearest machine sends the body.
+		nearest := slices.MinFunc(members, h.compareNearness)
+		more, err := gather(ctx, h, members, func(ctx context.Context, m *member) (*wire.GetReply, error) {
+			return h.get(ctx, m, &wire.GetRequest{Target: v.target(m), Table: l.table, Position: l.position, WithBody: l.withBody && m == nearest, WithPlace: l.allPlace})
+		}, func(more []getAnswer) verdict {
+			all := append(slices.Clone(answers), more...)
+			found, overlap := slices.ContainsFunc(all, hit), silentZones(holders, all) < v.leastCopies
+			switch {
+			case overlap && !l.allPlace && (found || l.quick) && len(members) == len(holders):
+				return complete
+			case overlap || found || l.quick:
+				return adequate
+			}
+			return lacking
+		})
+		answers = append(answers, more...)
+		return err
+	}
+	first, standIns := holders, h.standIns(v, id, holders)
+	if slices.ContainsFunc(holders, h.troubled) || l.allPlace {
+		first, standIns = slices.Concat(holders, standIns), nil
+	}
+	err = round(first)
+	if len(standIns) > 0 && !l.quick {
+		// The holders are asked again because a stand-in may just have handed it back.
+		for _, members := range [][]*member{standIns, holders} {
+			if err == nil && !slices.ContainsFunc(answers, hit) {
+				err = round(members)
+			}
+		}
+	}
+	for _, a := range answers {
+		if err == nil && hit(a) {
+			meta, err = record.Merge(l.table, meta, a.value.GetRecord().GetMeta())
+		}
+	}
+	if err == nil && meta == nil && silentZones(holders, answers) >= v.leastCopies {
+		err = unreachable(answers)
+	}
+	return meta, answers, err
+}
+
+// compareNearness puts this host's machines first, and those in trouble last.
+func (h *Host) compareNearness(a, b *member) int {
+	distance := func(m *member) int {
+		switch {
+		case m.host == h.self && !m.offline:
+			return 0
+		case !h.troubled(m):
+			return 1
+		}
+		return 2
+	}
+	return cmp.Compare(distance(a), distance(b))
+}
+
+// get asks one machine, and verifies what came over the network.
+func (h *Host) get(ctx context.Context, m *member, req *wire.GetRequest) (*wire.GetReply, error) {
+	reply, err := ask(ctx, h, m, wire.RingServer.Get, req)
+	if rec := reply.GetRecord(); err == nil && rec != nil && m.host != h.self {
+		err = h.checkBody(req.GetTable(), &wire.Record{Position: req.GetPosition(), Meta: rec.GetMeta(), Body: rec.Body})
+	}
+	return reply, err
+}
+
+// A Want says how much of a file's record a caller needs.
+type Want uint8
+
+// What a caller may want.
+const (
+	// Meta is the record alone.
+	Meta Want = iota
+	// Body is the record with its body, if it has content.
+	Body
+	// Glance is the record as the holders have it, to base a write on. It is
+	// quicker about a miss, and less sure of it.
+	Glance
+)
+
+// Lookup returns the record of a key, which is zero if there is none. If the
+// body is wanted and cannot be had, the record comes with the error.
+func (h *Host) Lookup(ctx context.Context, key digest.Key, want Want) (file record.File, body []byte, err error) {
+	err = h.withView(ctx, func(v *view) error {
+		l := lookup{table: wire.Table_FILES, position: v.space.position(key[:]), quick: want == Glance, withBody: want == Body}
+		meta, answers, err := l.run(ctx, h, v)
+		if file, body = (record.File{}), nil; meta == nil || err != nil {
+			return err
+		}
+		if file, err = record.DecodeFile(meta); err != nil || want != Body || file.Form == record.Gone {
+			return err
+		}
+		wanted := record.BodyID{Form: file.Form, Root: file.Root}
+		for _, a := range answers {
+			if rec := a.value.GetRecord(); a.err == nil && hasBody(l.table, rec, wanted) {
+				body = rec.GetBody()
+				return nil
+			}
+		}
+		body, err = h.fetchBody(ctx, v, l.table, l.position, wanted, nil)
+		return err
+	})
+	return file, body, err
+}
+
+func hasBody(table wire.Table, rec *wire.Record, wanted record.BodyID) bool {
+	if rec == nil || rec.Body == nil {
+		return false
+	}
+	traits, err := record.Describe(table, rec.GetMeta())
+	return err == nil && traits.Body == wanted
+}
+
+// Places returns where the copies of a record lie.
+func (h *Host) Places(ctx context.Context, table wire.Table, name []byte) (places []api.Place, err error) {
+	err = h.withView(ctx, func(v *view) error {
+		_, answers, err := lookup{table: table, position: v.space.position(name), allPlace: true}.run(ctx, h, v)
+		places = []api.Place{}
+		// In ring order from the owner.
+		owner := v.all.Owner(v.space.ID(ID(name))).index
+		rank := func(a getAnswer) int { return (a.from.index - owner + v.all.Len()) % v.all.Len() }
+		slices.SortFunc(answers, func(a, b getAnswer) int { return cmp.Compare(rank(a), rank(b)) })
+		for _, a := range answers {
+			if m := a.from; a.err == nil && a.value.GetRecord() != nil {
+				places = append(places, api.Place{Machine: v.format(m.ID), Name: m.Name, Host: m.Host, Pack: a.value.GetPack(), Offset: a.value.GetOffset()})
+			}
+		}
+		return err
+	})
+	return places, err
+}
+
+// Fetch returns a fragment's bytes from the nearest sound copy.
+func (h *Host) Fetch(ctx context.Context, hash digest.Hash) (body []byte, err error) {
+	err = h.withView(ctx, func(v *view) error {
+		body, err = h.fetchBody(ctx, v, wire.Table_FRAGMENTS, v.space.position(hash[:]), record.BodyID{Form: record.Whole}, nil)
+		return err
+	})
+	return body, err
+}
+
+// fetchBody tries one machine after another, not waiting long for any, except skip.
+func (h *Host) fetchBody(ctx context.Context, v *view, table wire.Table, position []byte, wanted record.BodyID, skip *machine) ([]byte, error) {
+	id := v.space.idAt(position)
+	holders := v.holders(id)
+	queue := slices.SortedStableFunc(slices.Values(holders), h.compareNearness)
+	if standIns := h.standIns(v, id, holders); len(standIns) > 0 {
+		// The holders come twice because a stand-in may just have handed it back.
+		queue = slices.Concat(queue, standIns, queue)
+	}
+	queue = slices.DeleteFunc(queue, func(m *member) bool {
+		return !h.alive(m) || skip != nil && m.host == h.self && m.Name == skip.name
+	})
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	arrivals := make(chan getAnswer, len(queue))
+	var answers []getAnswer
+	var waitingFor []*member
+	for len(queue)+len(waitingFor) > 0 {
+		if len(queue) > 0 {
+			m := queue[0]
+			queue, waitingFor = queue[1:], append(waitingFor, m)
+			go func() {
+				reply, err := h.get(ctx, m, &wire.GetRequest{Target: v.target(m), Table: table, Position: position, WithBody: true})
+				arrivals <- getAnswer{m, reply, err}
+			}()
+		}
+		select {
+		case a := <-arrivals:
+			if rec := a.value.GetRecord(); a.err == nil && hasBody(table, rec, wanted) {
+				return rec.GetBody(), nil
+			} else if fault.Of(a.err) == fault.Redirect {
+				return nil, a.err
+			}
+			i := slices.Index(waitingFor, a.from)
+			answers, waitingFor = append(answers, a), slices.Delete(waitingFor, i, i+1)
+		case <-time.After(patience):
+			for _, m := range waitingFor {
+				h.noteStall(m)
+			}
+		}
+	}
+	if silentZones(holders, answers) > 0 {
+		return nil, unreachable(answers)
+	}
+	return nil, fault.Damaged.Errorf("no sound copy of %x is left; store the file again, or run `ipfsring ctl check`", v.space.nameAt(position))
+}
+
+// ReadHere fills dst from a fragment if this host has a copy in which that
+// part is sound. It verifies no more than the blocks that it touches.
+func (h *Host) ReadHere(hash digest.Hash, dst []byte, offset int64) bool {
+	v := h.view.Load()
+	position := v.space.position(hash[:])
+	for _, holder := range v.holders(v.space.ID(ID(hash[:]))) {
+		m := h.localMachine(holder)
+		if m == nil {
+			continue
+		}
+		table := tableOf(wire.Table_FRAGMENTS)
+		entry, found, _ := m.store.Get(table, position)
+		if !found {
+			continue
+		}
+		if err := m.store.ReadAt(table, entry, dst, offset); err == nil {
+			return true
+		} else if errors.Is(err, fault.Damaged) {
+			h.noteDamage(m, wire.Table_FRAGMENTS, position, err)
+		}
+	}
+	return false
+}
+
+// localMachine returns the machine behind a member, or nil if it is not here.
+func (h *Host) localMachine(m *member) *machine {
+	if m.host != h.self {
+		return nil
+	}
+	h.viewMu.RLock()
+	defer h.viewMu.RUnlock()
+	return h.machines[m.Name]
+}

@@ -1,0 +1,211 @@
+package dht
+
+import (
+	"bytes"
+	"context"
+
+	"github.com/ipfsring/ipfsring/btree"
+	"github.com/ipfsring/ipfsring/internal/digest"
+	"github.com/ipfsring/ipfsring/internal/fault"
+	"github.com/ipfsring/ipfsring/internal/record"
+	"github.com/ipfsring/ipfsring/internal/wire"
+)
+
+const (
+	maxScan      = 4096
+	maxScanBytes = 4 << 20
+)
+
+var errRedirect = fault.Redirect.Errorf("the ring has changed")
+
+// A server answers for a host's machines.
+type server struct {
+	host *Host
+	// untrusted marks requests that came over the network.
+	untrusted bool
+}
+
+// at calls serve with the target machine, under the view that the caller has too.
+func (s server) at(target *wire.Target, serve func(*view, *machine) error) error {
+	h := s.host
+	h.viewMu.RLock()
+	defer h.viewMu.RUnlock()
+	v, m := h.view.Load(), h.machines[target.GetMachine()]
+	if target.GetView() != v.print {
+		return errRedirect
+	}
+	if m == nil {
+		return fault.Unreachable.Errorf("the directory of machine %q is missing", target.GetMachine())
+	}
+	return serve(v, m)
+}
+
+func checkPosition(table wire.Table, position []byte) error {
+	if size := record.NameSize(table); size == 0 || len(position) != size {
+		return fault.Invalid.Errorf("malformed position in table %v", table)
+	}
+	return nil
+}
+
+func (s server) Exchange(_ context.Context, req *wire.ExchangeRequest) (*wire.View, error) {
+	h, theirs := s.host, req.GetView()
+	ours, from := h.view.Load().wire, wire.HostID(req.GetFrom())
+	known := findHost(ours, from)
+	// A host that was removed learns so from the answer, and is not listened to.
+	if theirs.GetRing() == 0 || known.GetGone() {
+		return ours, nil
+	}
+	if newcomer := findHost(theirs, from); known == nil && newcomer != nil && theirs.GetRing() == ours.GetRing() {
+		if err := checkHostNameFree(theirs, newcomer); err != nil {
+			return nil, err
+		}
+	}
+	if err := h.merge(theirs); err != nil {
+		return nil, err
+	}
+	return h.view.Load().wire, nil
+}
+
+func (s server) Get(_ context.Context, req *wire.GetRequest) (*wire.GetReply, error) {
+	if err := checkPosition(req.GetTable(), req.GetPosition()); err != nil {
+		return nil, err
+	}
+	reply := new(wire.GetReply)
+	return reply, s.at(req.GetTarget(), func(_ *view, m *machine) error {
+		found, rec, err := m.get(req.GetTable(), req.GetPosition(), req.GetWithBody())
+		if reply.Record = rec; found != nil && req.GetWithPlace() {
+			reply.Pack, reply.Offset = m.store.Place(found.Entry)
+		}
+		return err
+	})
+}
+
+func (s server) Put(_ context.Context, req *wire.PutRequest) (*wire.PutReply, error) {
+	if s.untrusted {
+		if err := s.host.checkRecords(req.GetTable(), req.GetRecords()); err != nil {
+			return nil, err
+		}
+	}
+	reply := new(wire.PutReply)
+	return reply, s.at(req.GetTarget(), func(_ *view, m *machine) (err error) {
+		reply.Outcomes, err = m.put(req)
+		return err
+	})
+}
+
+// checkRecords verifies records where they enter this host from the network.
+func (h *Host) checkRecords(table wire.Table, records []*wire.Record) error {
+	for _, rec := range records {
+		if err := checkPosition(table, rec.GetPosition()); err != nil {
+			return err
+		}
+		if err := h.checkBody(table, rec); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// checkBody verifies a record's body, if it comes with one, against its hash.
+func (h *Host) checkBody(table wire.Table, rec *wire.Record) error {
+	traits, err := record.Describe(table, rec.GetMeta())
+	if err != nil || rec.Body == nil {
+		return err
+	}
+	want := h.view.Load().space.nameAt(rec.GetPosition())
+	var got []byte
+	if table != wire.Table_FRAGMENTS && traits.Body.Form == record.Whole {
+		sum := h.cfg.NewHash()
+		sum.Write(rec.GetBody())
+		got = sum.Sum(nil)
+	} else {
+		hash := digest.HashOf(rec.GetBody())
+		if got = hash[:]; traits.Body.Form == record.Indexed {
+			want = traits.Body.Root[:]
+		}
+	}
+	if !bytes.Equal(got, want) {
+		return fault.Damaged.Errorf("bytes do not match their hash %x", want)
+	}
+	return nil
+}
+
+func (s server) Scan(_ context.Context, req *wire.ScanRequest) (*wire.ScanReply, error) {
+	reply, span := new(wire.ScanReply), req.GetSpan()
+	if record.NameSize(span.GetTable()) == 0 {
+		return nil, fault.Invalid.Errorf("no table %v", span.GetTable())
+	}
+	return reply, s.at(req.GetTarget(), func(_ *view, m *machine) error {
+		limit, size := int(min(max(req.GetLimit(), 1), maxScan)), 0
+		entries, err := m.store.Scan(tableOf(span.GetTable()), span.GetFrom(), span.GetTo(), limit)
+		records := make([]wire.Record, len(entries))
+		for i := 0; i < len(entries) && size < maxScanBytes; i++ {
+			records[i].Position, records[i].Meta = entries[i].Key, entries[i].Meta
+			reply.Records, size = append(reply.Records, &records[i]), size+len(entries[i].Meta)
+		}
+		reply.More = len(entries) == limit || len(reply.GetRecords()) < len(entries)
+		return err
+	})
+}
+
+func (s server) Summarize(_ context.Context, req *wire.SummarizeRequest) (*wire.SummarizeReply, error) {
+	reply := new(wire.SummarizeReply)
+	return reply, s.at(req.GetTarget(), func(_ *view, m *machine) error {
+		for _, span := range req.GetSpans() {
+			if record.NameSize(span.GetTable()) == 0 {
+				return fault.Invalid.Errorf("no table %v", span.GetTable())
+			}
+			sum, err := m.summarize(span)
+			if err != nil {
+				return err
+			}
+			reply.Summaries = append(reply.Summaries, sum)
+		}
+		return nil
+	})
+}
+
+func (m *machine) summarize(span *wire.Span) (*wire.Summary, error) {
+	sum, err := m.store.Summarize(tableOf(span.GetTable()), span.GetFrom(), span.GetTo())
+	return &wire.Summary{Count: sum.Count, Bytes: sum.Weight, Hash: sum.Hash}, err
+}
+
+func (s server) Outline(_ context.Context, req *wire.OutlineRequest) (*wire.OutlineReply, error) {
+	reply := new(wire.OutlineReply)
+	return reply, s.at(req.GetTarget(), func(v *view, m *machine) error {
+		outline, order, files, err := m.store.Outline(tableOf(wire.Table_FILES), int(req.GetLevels()))
+		if err == nil {
+			reply.Order, reply.Files, reply.Root = uint32(order), files, outlineNode(v.space, outline)
+		}
+		return err
+	})
+}
+
+func outlineNode(space Space, o *btree.Outline) *wire.OutlineNode {
+	node := &wire.OutlineNode{Truncated: o.Truncated}
+	for _, position := range o.Keys {
+		node.Keys = append(node.Keys, space.nameAt(position))
+	}
+	for _, child := range o.Children {
+		node.Children = append(node.Children, outlineNode(space, child))
+	}
+	return node
+}
+
+func (s server) Sync(context.Context, *wire.Empty) (*wire.Empty, error) {
+	return &wire.Empty{}, s.host.group.Sync()
+}
+
+func (s server) Ping(context.Context, *wire.Empty) (*wire.Empty, error) { return &wire.Empty{}, nil }
+
+func (s server) Report(ctx context.Context, _ *wire.Empty) (*wire.HostReport, error) {
+	return s.host.report(ctx)
+}
+
+func (s server) Settle(ctx context.Context, _ *wire.Empty) (*wire.SettleReply, error) {
+	return s.host.settle(ctx)
+}
+
+func (s server) Retire(ctx context.Context, req *wire.RetireRequest) (*wire.RetireReply, error) {
+	return s.host.retire(ctx, req.GetMachine())
+}
