@@ -16,6 +16,7 @@ import (
 	"github.com/ipfsring/ipfsring/internal/control"
 	"github.com/ipfsring/ipfsring/internal/digest"
 	"github.com/ipfsring/ipfsring/internal/folder"
+	"github.com/ipfsring/ipfsring/internal/listing"
 	"github.com/ipfsring/ipfsring/internal/outfile"
 	"github.com/ipfsring/ipfsring/internal/show"
 )
@@ -171,7 +172,9 @@ func (m meteredWriter) Write(p []byte) (int, error) {
 
 func (a *app) getFolder(ctx context.Context, client *control.Client, key api.KeyRef, flags getFlags) error {
 	stored, err := folder.Load(ctx, client, key, flags.from)
-	if err != nil {
+	if errors.Is(err, listing.ErrNotListing) {
+		return fmt.Errorf("%w; get it without -r", err)
+	} else if err != nil {
 		return fmt.Errorf("cannot restore the folder: %w", err)
 	}
 	a.hint(show.Route(stored.Info.ID, stored.Info.Path))
