@@ -79,7 +79,7 @@ watch(["ring", "chosen"], ({ ring, chosen }) => {
   $("#tree-card").hidden = !machine;
   if (view.machine !== chosen) {
     const whole = machine?.files <= wholeTreeFiles;
-    view = { machine: chosen, whole, levels: whole ? 5 : 2, open: new Map(), widened: new Set() };
+    view = { machine: chosen, whole, levels: whole ? 5 : 2, open: new Map(), widened: new Set(whole ? [""] : []) };
     begin();
     say($("#tree-note"));
     draw();
