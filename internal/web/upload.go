@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"strings"
 
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/fault"
@@ -16,6 +17,11 @@ func (d *door) postFile(w http.ResponseWriter, r *http.Request) error {
 	query, err := url.ParseQuery(r.URL.RawQuery)
 	if err != nil {
 		return fault.Invalid.Errorf("the query is malformed: %w; percent-encode the name", err)
+	}
+	for element := range strings.SplitSeq(query.Get("name"), "/") {
+		if len(element) > maxNameBytes || strings.ContainsRune(element, 0) {
+			return fault.Invalid.Errorf("a name holds %d bytes at most between slashes, and no NUL; choose another", maxNameBytes)
+		}
 	}
 	if r.ContentLength > api.MaxFileSize {
 		return fault.TooLarge.Errorf("a file may hold 1 TiB at most; split it")

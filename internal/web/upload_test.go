@@ -32,7 +32,10 @@ func TestUploadStoresThenSyncs(t *testing.T) {
 	if stored.Key != sha1.Sum([]byte("name=other")) || stored.Name != "a b+.txt" || files.syncs.Load() != 1 {
 		t.Errorf("stored %+v, with %d syncs", stored, files.syncs.Load())
 	}
-	s.ask("POST /files?name=100%").want(t, 400)
+	longest := strings.Repeat("x", maxNameBytes)
+	for name, status := range map[string]int{"100%": 400, "a%00b": 400, longest + "x": 400, longest + "/" + longest: 201} {
+		s.ask("POST /files?name="+name).want(t, status)
+	}
 }
 
 func TestAFailedSyncIsNoSuccess(t *testing.T) {
