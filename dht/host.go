@@ -120,14 +120,26 @@ func (h *Host) Start(ctx context.Context) error {
 	return nil
 }
 
-// Close stops the host, and returns once all that it holds is on disk.
-func (h *Host) Close() error {
+// Quiesce gives the copies that are on their way a moment to arrive, and stops
+// all that the host does unasked.
+func (h *Host) Quiesce() {
+	brief, cancel := context.WithTimeout(h.ctx, patience)
+	defer cancel()
+	h.awaitStragglers(brief)
 	h.stop()
 	h.workers.Wait()
-	// Copies that are still on their way have been told to stop.
-	_ = h.stragglers.Acquire(context.Background(), stragglerBytes)
-	h.stragglers.Release(stragglerBytes)
-	if h.group == nil {
+	h.awaitStragglers(context.Background())
+}
+
+func (h *Host) awaitStragglers(ctx context.Context) {
+	if h.stragglers.Acquire(ctx, stragglerBytes) == nil {
+		h.stragglers.Release(stragglerBytes)
+	}
+}
+
+// Close stops the host, and returns once all that it holds is on disk.
+func (h *Host) Close() error {
+	if h.Quiesce(); h.group == nil {
 		return nil
 	}
 	return h.group.Close()

@@ -103,3 +103,9 @@ func (h *Host) forward(ctx context.Context, m *member, req *wire.RouteRequest) (
 	}
 	return reply, err
 }
+
+// CheckEntry says why requests cannot enter the ring at a machine, if they cannot.
+func (h *Host) CheckEntry(from api.MachineRef) error {
+	_, err := h.findServing(h.view.Load(), from)
+	return err
+}

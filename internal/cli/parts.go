@@ -2,12 +2,13 @@ package cli
 
 import (
 	"context"
-	"errors"
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/ipfsring/ipfsring/fusefs"
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/cluster"
+	"github.com/ipfsring/ipfsring/internal/daemon"
 )
 
 // parts is what the command line needs from the rest of the program; tests
@@ -19,12 +20,10 @@ type parts struct {
 	readSecret func(path string) error
 }
 
-var errNotLinked = errors.New("this build has no daemon")
-
 func linkedParts() parts {
 	return parts{
-		daemon:    func(context.Context, api.Config, *logrus.Logger, func(string)) error { return errNotLinked },
-		unmount:   func(string) error { return errNotLinked },
+		daemon:    daemon.Run,
+		unmount:   fusefs.Unmount,
 		newSecret: cluster.NewSecret,
 		readSecret: func(path string) error {
 			_, err := cluster.ReadSecret(path)

@@ -1,6 +1,7 @@
 package names
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"syscall"
@@ -50,7 +51,7 @@ func (x *tx) attach(link Link, n *Inode) error {
 	n.Links, n.Ctime = append(slices.Clip(n.Links), link), x.now
 	x.batch.Put(tableEntries, link.key(), encodeEntry(n))
 	x.save(n)
-	return errors.Join(x.touchParent(link, n, 1), x.markStale(n))
+	return cmp.Or(x.touchParent(link, n, 1), x.markStale(n))
 }
 
 // detach removes an entry that leads to n, without saving n.
@@ -154,7 +155,7 @@ func (t *Tree) Remove(link Link, folder bool) error {
 		if err != nil {
 			return err
 		}
-		return errors.Join(sameKind(folder, &n), x.unlink(link, &n))
+		return cmp.Or(sameKind(folder, &n), x.unlink(link, &n))
 	})
 }
 
@@ -237,7 +238,7 @@ func (t *Tree) Rename(from, to Link, mode RenameMode) error {
 }
 
 func (x *tx) exchange(from, to Link, a, b *Inode) error {
-	if err := errors.Join(x.detach(from, a), x.detach(to, b)); err != nil {
+	if err := cmp.Or(x.detach(from, a), x.detach(to, b)); err != nil {
 		return err
 	}
 	if err := x.attach(to, a); err != nil {

@@ -32,6 +32,9 @@ type Link struct {
 	Name   string
 }
 
+// InMount reports whether a path leads to the link, which it does not to a name given to put.
+func (l Link) InMount() bool { return l.Parent != labels }
+
 // An Inode is a file, folder or symlink.
 type Inode struct {
 	Ino Ino

@@ -21,6 +21,58 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type Changes struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Removed       [][]byte               `protobuf:"bytes,1,rep,name=removed,proto3" json:"removed,omitempty"`
+	Restored      [][]byte               `protobuf:"bytes,2,rep,name=restored,proto3" json:"restored,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Changes) Reset() {
+	*x = Changes{}
+	mi := &file_upkeep_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Changes) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Changes) ProtoMessage() {}
+
+func (x *Changes) ProtoReflect() protoreflect.Message {
+	mi := &file_upkeep_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Changes.ProtoReflect.Descriptor instead.
+func (*Changes) Descriptor() ([]byte, []int) {
+	return file_upkeep_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *Changes) GetRemoved() [][]byte {
+	if x != nil {
+		return x.Removed
+	}
+	return nil
+}
+
+func (x *Changes) GetRestored() [][]byte {
+	if x != nil {
+		return x.Restored
+	}
+	return nil
+}
+
 type Keys struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Keys          [][]byte               `protobuf:"bytes,1,rep,name=keys,proto3" json:"keys,omitempty"`
@@ -30,7 +82,7 @@ type Keys struct {
 
 func (x *Keys) Reset() {
 	*x = Keys{}
-	mi := &file_upkeep_proto_msgTypes[0]
+	mi := &file_upkeep_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -42,7 +94,7 @@ func (x *Keys) String() string {
 func (*Keys) ProtoMessage() {}
 
 func (x *Keys) ProtoReflect() protoreflect.Message {
-	mi := &file_upkeep_proto_msgTypes[0]
+	mi := &file_upkeep_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -55,7 +107,7 @@ func (x *Keys) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Keys.ProtoReflect.Descriptor instead.
 func (*Keys) Descriptor() ([]byte, []int) {
-	return file_upkeep_proto_rawDescGZIP(), []int{0}
+	return file_upkeep_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *Keys) GetKeys() [][]byte {
@@ -74,7 +126,7 @@ type Writes struct {
 
 func (x *Writes) Reset() {
 	*x = Writes{}
-	mi := &file_upkeep_proto_msgTypes[1]
+	mi := &file_upkeep_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -86,7 +138,7 @@ func (x *Writes) String() string {
 func (*Writes) ProtoMessage() {}
 
 func (x *Writes) ProtoReflect() protoreflect.Message {
-	mi := &file_upkeep_proto_msgTypes[1]
+	mi := &file_upkeep_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -99,7 +151,7 @@ func (x *Writes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Writes.ProtoReflect.Descriptor instead.
 func (*Writes) Descriptor() ([]byte, []int) {
-	return file_upkeep_proto_rawDescGZIP(), []int{1}
+	return file_upkeep_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Writes) GetWrites() []uint64 {
@@ -119,7 +171,7 @@ type SurveyRequest struct {
 
 func (x *SurveyRequest) Reset() {
 	*x = SurveyRequest{}
-	mi := &file_upkeep_proto_msgTypes[2]
+	mi := &file_upkeep_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -131,7 +183,7 @@ func (x *SurveyRequest) String() string {
 func (*SurveyRequest) ProtoMessage() {}
 
 func (x *SurveyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_upkeep_proto_msgTypes[2]
+	mi := &file_upkeep_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -144,7 +196,7 @@ func (x *SurveyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SurveyRequest.ProtoReflect.Descriptor instead.
 func (*SurveyRequest) Descriptor() ([]byte, []int) {
-	return file_upkeep_proto_rawDescGZIP(), []int{2}
+	return file_upkeep_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *SurveyRequest) GetEverything() bool {
@@ -167,7 +219,7 @@ type SurveyReply struct {
 
 func (x *SurveyReply) Reset() {
 	*x = SurveyReply{}
-	mi := &file_upkeep_proto_msgTypes[3]
+	mi := &file_upkeep_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -179,7 +231,7 @@ func (x *SurveyReply) String() string {
 func (*SurveyReply) ProtoMessage() {}
 
 func (x *SurveyReply) ProtoReflect() protoreflect.Message {
-	mi := &file_upkeep_proto_msgTypes[3]
+	mi := &file_upkeep_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -192,7 +244,7 @@ func (x *SurveyReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SurveyReply.ProtoReflect.Descriptor instead.
 func (*SurveyReply) Descriptor() ([]byte, []int) {
-	return file_upkeep_proto_rawDescGZIP(), []int{3}
+	return file_upkeep_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *SurveyReply) GetWrites() []uint64 {
@@ -233,7 +285,7 @@ type BusyRequest struct {
 
 func (x *BusyRequest) Reset() {
 	*x = BusyRequest{}
-	mi := &file_upkeep_proto_msgTypes[4]
+	mi := &file_upkeep_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -245,7 +297,7 @@ func (x *BusyRequest) String() string {
 func (*BusyRequest) ProtoMessage() {}
 
 func (x *BusyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_upkeep_proto_msgTypes[4]
+	mi := &file_upkeep_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -258,7 +310,7 @@ func (x *BusyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BusyRequest.ProtoReflect.Descriptor instead.
 func (*BusyRequest) Descriptor() ([]byte, []int) {
-	return file_upkeep_proto_rawDescGZIP(), []int{4}
+	return file_upkeep_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *BusyRequest) GetSession() uint64 {
@@ -286,7 +338,7 @@ type SweepRequest struct {
 
 func (x *SweepRequest) Reset() {
 	*x = SweepRequest{}
-	mi := &file_upkeep_proto_msgTypes[5]
+	mi := &file_upkeep_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -298,7 +350,7 @@ func (x *SweepRequest) String() string {
 func (*SweepRequest) ProtoMessage() {}
 
 func (x *SweepRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_upkeep_proto_msgTypes[5]
+	mi := &file_upkeep_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -311,7 +363,7 @@ func (x *SweepRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SweepRequest.ProtoReflect.Descriptor instead.
 func (*SweepRequest) Descriptor() ([]byte, []int) {
-	return file_upkeep_proto_rawDescGZIP(), []int{5}
+	return file_upkeep_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *SweepRequest) GetDead() []uint64 {
@@ -337,7 +389,7 @@ type SweepReply struct {
 
 func (x *SweepReply) Reset() {
 	*x = SweepReply{}
-	mi := &file_upkeep_proto_msgTypes[6]
+	mi := &file_upkeep_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -349,7 +401,7 @@ func (x *SweepReply) String() string {
 func (*SweepReply) ProtoMessage() {}
 
 func (x *SweepReply) ProtoReflect() protoreflect.Message {
-	mi := &file_upkeep_proto_msgTypes[6]
+	mi := &file_upkeep_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -362,7 +414,7 @@ func (x *SweepReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SweepReply.ProtoReflect.Descriptor instead.
 func (*SweepReply) Descriptor() ([]byte, []int) {
-	return file_upkeep_proto_rawDescGZIP(), []int{6}
+	return file_upkeep_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *SweepReply) GetDiskBytes() int64 {
@@ -381,7 +433,7 @@ type VerifyRequest struct {
 
 func (x *VerifyRequest) Reset() {
 	*x = VerifyRequest{}
-	mi := &file_upkeep_proto_msgTypes[7]
+	mi := &file_upkeep_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -393,7 +445,7 @@ func (x *VerifyRequest) String() string {
 func (*VerifyRequest) ProtoMessage() {}
 
 func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_upkeep_proto_msgTypes[7]
+	mi := &file_upkeep_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -406,7 +458,7 @@ func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyRequest.ProtoReflect.Descriptor instead.
 func (*VerifyRequest) Descriptor() ([]byte, []int) {
-	return file_upkeep_proto_rawDescGZIP(), []int{7}
+	return file_upkeep_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *VerifyRequest) GetRepair() bool {
@@ -425,7 +477,7 @@ type VerifyReply struct {
 
 func (x *VerifyReply) Reset() {
 	*x = VerifyReply{}
-	mi := &file_upkeep_proto_msgTypes[8]
+	mi := &file_upkeep_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -437,7 +489,7 @@ func (x *VerifyReply) String() string {
 func (*VerifyReply) ProtoMessage() {}
 
 func (x *VerifyReply) ProtoReflect() protoreflect.Message {
-	mi := &file_upkeep_proto_msgTypes[8]
+	mi := &file_upkeep_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -450,7 +502,7 @@ func (x *VerifyReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyReply.ProtoReflect.Descriptor instead.
 func (*VerifyReply) Descriptor() ([]byte, []int) {
-	return file_upkeep_proto_rawDescGZIP(), []int{8}
+	return file_upkeep_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *VerifyReply) GetFindings() []*Finding {
@@ -474,7 +526,7 @@ type Finding struct {
 
 func (x *Finding) Reset() {
 	*x = Finding{}
-	mi := &file_upkeep_proto_msgTypes[9]
+	mi := &file_upkeep_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -486,7 +538,7 @@ func (x *Finding) String() string {
 func (*Finding) ProtoMessage() {}
 
 func (x *Finding) ProtoReflect() protoreflect.Message {
-	mi := &file_upkeep_proto_msgTypes[9]
+	mi := &file_upkeep_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -499,7 +551,7 @@ func (x *Finding) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Finding.ProtoReflect.Descriptor instead.
 func (*Finding) Descriptor() ([]byte, []int) {
-	return file_upkeep_proto_rawDescGZIP(), []int{9}
+	return file_upkeep_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Finding) GetMachine() string {
@@ -546,7 +598,7 @@ type DrainReply struct {
 
 func (x *DrainReply) Reset() {
 	*x = DrainReply{}
-	mi := &file_upkeep_proto_msgTypes[10]
+	mi := &file_upkeep_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -558,7 +610,7 @@ func (x *DrainReply) String() string {
 func (*DrainReply) ProtoMessage() {}
 
 func (x *DrainReply) ProtoReflect() protoreflect.Message {
-	mi := &file_upkeep_proto_msgTypes[10]
+	mi := &file_upkeep_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -571,7 +623,7 @@ func (x *DrainReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DrainReply.ProtoReflect.Descriptor instead.
 func (*DrainReply) Descriptor() ([]byte, []int) {
-	return file_upkeep_proto_rawDescGZIP(), []int{10}
+	return file_upkeep_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *DrainReply) GetSnapshot() []byte {
@@ -586,7 +638,10 @@ var File_upkeep_proto protoreflect.FileDescriptor
 const file_upkeep_proto_rawDesc = "" +
 	"\n" +
 	"\fupkeep.proto\x12\vipfsring.v1\x1a\n" +
-	"ring.proto\"\x1a\n" +
+	"ring.proto\"?\n" +
+	"\aChanges\x12\x18\n" +
+	"\aremoved\x18\x01 \x03(\fR\aremoved\x12\x1a\n" +
+	"\brestored\x18\x02 \x03(\fR\brestored\"\x1a\n" +
 	"\x04Keys\x12\x12\n" +
 	"\x04keys\x18\x01 \x03(\fR\x04keys\" \n" +
 	"\x06Writes\x12\x16\n" +
@@ -623,9 +678,9 @@ const file_upkeep_proto_rawDesc = "" +
 	"\brepaired\x18\x05 \x01(\bR\brepaired\"(\n" +
 	"\n" +
 	"DrainReply\x12\x1a\n" +
-	"\bsnapshot\x18\x01 \x01(\fR\bsnapshot2\xc4\x03\n" +
-	"\x06Upkeep\x120\n" +
-	"\aChanged\x12\x11.ipfsring.v1.Keys\x1a\x12.ipfsring.v1.Empty\x12-\n" +
+	"\bsnapshot\x18\x01 \x01(\fR\bsnapshot2\xc7\x03\n" +
+	"\x06Upkeep\x123\n" +
+	"\aChanged\x12\x14.ipfsring.v1.Changes\x1a\x12.ipfsring.v1.Empty\x12-\n" +
 	"\x05Named\x12\x11.ipfsring.v1.Keys\x1a\x11.ipfsring.v1.Keys\x12>\n" +
 	"\x06Survey\x12\x1a.ipfsring.v1.SurveyRequest\x1a\x18.ipfsring.v1.SurveyReply\x12/\n" +
 	"\x04Mark\x12\x12.ipfsring.v1.Empty\x1a\x13.ipfsring.v1.Writes\x125\n" +
@@ -646,41 +701,42 @@ func file_upkeep_proto_rawDescGZIP() []byte {
 	return file_upkeep_proto_rawDescData
 }
 
-var file_upkeep_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_upkeep_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_upkeep_proto_goTypes = []any{
-	(*Keys)(nil),          // 0: ipfsring.v1.Keys
-	(*Writes)(nil),        // 1: ipfsring.v1.Writes
-	(*SurveyRequest)(nil), // 2: ipfsring.v1.SurveyRequest
-	(*SurveyReply)(nil),   // 3: ipfsring.v1.SurveyReply
-	(*BusyRequest)(nil),   // 4: ipfsring.v1.BusyRequest
-	(*SweepRequest)(nil),  // 5: ipfsring.v1.SweepRequest
-	(*SweepReply)(nil),    // 6: ipfsring.v1.SweepReply
-	(*VerifyRequest)(nil), // 7: ipfsring.v1.VerifyRequest
-	(*VerifyReply)(nil),   // 8: ipfsring.v1.VerifyReply
-	(*Finding)(nil),       // 9: ipfsring.v1.Finding
-	(*DrainReply)(nil),    // 10: ipfsring.v1.DrainReply
-	(Table)(0),            // 11: ipfsring.v1.Table
-	(*Empty)(nil),         // 12: ipfsring.v1.Empty
+	(*Changes)(nil),       // 0: ipfsring.v1.Changes
+	(*Keys)(nil),          // 1: ipfsring.v1.Keys
+	(*Writes)(nil),        // 2: ipfsring.v1.Writes
+	(*SurveyRequest)(nil), // 3: ipfsring.v1.SurveyRequest
+	(*SurveyReply)(nil),   // 4: ipfsring.v1.SurveyReply
+	(*BusyRequest)(nil),   // 5: ipfsring.v1.BusyRequest
+	(*SweepRequest)(nil),  // 6: ipfsring.v1.SweepRequest
+	(*SweepReply)(nil),    // 7: ipfsring.v1.SweepReply
+	(*VerifyRequest)(nil), // 8: ipfsring.v1.VerifyRequest
+	(*VerifyReply)(nil),   // 9: ipfsring.v1.VerifyReply
+	(*Finding)(nil),       // 10: ipfsring.v1.Finding
+	(*DrainReply)(nil),    // 11: ipfsring.v1.DrainReply
+	(Table)(0),            // 12: ipfsring.v1.Table
+	(*Empty)(nil),         // 13: ipfsring.v1.Empty
 }
 var file_upkeep_proto_depIdxs = []int32{
-	9,  // 0: ipfsring.v1.VerifyReply.findings:type_name -> ipfsring.v1.Finding
-	11, // 1: ipfsring.v1.Finding.table:type_name -> ipfsring.v1.Table
-	0,  // 2: ipfsring.v1.Upkeep.Changed:input_type -> ipfsring.v1.Keys
-	0,  // 3: ipfsring.v1.Upkeep.Named:input_type -> ipfsring.v1.Keys
-	2,  // 4: ipfsring.v1.Upkeep.Survey:input_type -> ipfsring.v1.SurveyRequest
-	12, // 5: ipfsring.v1.Upkeep.Mark:input_type -> ipfsring.v1.Empty
-	4,  // 6: ipfsring.v1.Upkeep.Busy:input_type -> ipfsring.v1.BusyRequest
-	5,  // 7: ipfsring.v1.Upkeep.Sweep:input_type -> ipfsring.v1.SweepRequest
-	7,  // 8: ipfsring.v1.Upkeep.Verify:input_type -> ipfsring.v1.VerifyRequest
-	12, // 9: ipfsring.v1.Upkeep.Drain:input_type -> ipfsring.v1.Empty
-	12, // 10: ipfsring.v1.Upkeep.Changed:output_type -> ipfsring.v1.Empty
-	0,  // 11: ipfsring.v1.Upkeep.Named:output_type -> ipfsring.v1.Keys
-	3,  // 12: ipfsring.v1.Upkeep.Survey:output_type -> ipfsring.v1.SurveyReply
-	1,  // 13: ipfsring.v1.Upkeep.Mark:output_type -> ipfsring.v1.Writes
-	1,  // 14: ipfsring.v1.Upkeep.Busy:output_type -> ipfsring.v1.Writes
-	6,  // 15: ipfsring.v1.Upkeep.Sweep:output_type -> ipfsring.v1.SweepReply
-	8,  // 16: ipfsring.v1.Upkeep.Verify:output_type -> ipfsring.v1.VerifyReply
-	10, // 17: ipfsring.v1.Upkeep.Drain:output_type -> ipfsring.v1.DrainReply
+	10, // 0: ipfsring.v1.VerifyReply.findings:type_name -> ipfsring.v1.Finding
+	12, // 1: ipfsring.v1.Finding.table:type_name -> ipfsring.v1.Table
+	0,  // 2: ipfsring.v1.Upkeep.Changed:input_type -> ipfsring.v1.Changes
+	1,  // 3: ipfsring.v1.Upkeep.Named:input_type -> ipfsring.v1.Keys
+	3,  // 4: ipfsring.v1.Upkeep.Survey:input_type -> ipfsring.v1.SurveyRequest
+	13, // 5: ipfsring.v1.Upkeep.Mark:input_type -> ipfsring.v1.Empty
+	5,  // 6: ipfsring.v1.Upkeep.Busy:input_type -> ipfsring.v1.BusyRequest
+	6,  // 7: ipfsring.v1.Upkeep.Sweep:input_type -> ipfsring.v1.SweepRequest
+	8,  // 8: ipfsring.v1.Upkeep.Verify:input_type -> ipfsring.v1.VerifyRequest
+	13, // 9: ipfsring.v1.Upkeep.Drain:input_type -> ipfsring.v1.Empty
+	13, // 10: ipfsring.v1.Upkeep.Changed:output_type -> ipfsring.v1.Empty
+	1,  // 11: ipfsring.v1.Upkeep.Named:output_type -> ipfsring.v1.Keys
+	4,  // 12: ipfsring.v1.Upkeep.Survey:output_type -> ipfsring.v1.SurveyReply
+	2,  // 13: ipfsring.v1.Upkeep.Mark:output_type -> ipfsring.v1.Writes
+	2,  // 14: ipfsring.v1.Upkeep.Busy:output_type -> ipfsring.v1.Writes
+	7,  // 15: ipfsring.v1.Upkeep.Sweep:output_type -> ipfsring.v1.SweepReply
+	9,  // 16: ipfsring.v1.Upkeep.Verify:output_type -> ipfsring.v1.VerifyReply
+	11, // 17: ipfsring.v1.Upkeep.Drain:output_type -> ipfsring.v1.DrainReply
 	10, // [10:18] is the sub-list for method output_type
 	2,  // [2:10] is the sub-list for method input_type
 	2,  // [2:2] is the sub-list for extension type_name
@@ -700,7 +756,7 @@ func file_upkeep_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_upkeep_proto_rawDesc), len(file_upkeep_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

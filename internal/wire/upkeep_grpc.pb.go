@@ -37,7 +37,7 @@ const (
 // may take long.
 type UpkeepClient interface {
 	// Changed says that these files were removed or restored.
-	Changed(ctx context.Context, in *Keys, opts ...grpc.CallOption) (*Empty, error)
+	Changed(ctx context.Context, in *Changes, opts ...grpc.CallOption) (*Empty, error)
 	// Named returns those of the keys that have a name or a writer on the host.
 	Named(ctx context.Context, in *Keys, opts ...grpc.CallOption) (*Keys, error)
 	// Survey is step 1 of a collection: it empties the trash, and lists the
@@ -63,7 +63,7 @@ func NewUpkeepClient(cc grpc.ClientConnInterface) UpkeepClient {
 	return &upkeepClient{cc}
 }
 
-func (c *upkeepClient) Changed(ctx context.Context, in *Keys, opts ...grpc.CallOption) (*Empty, error) {
+func (c *upkeepClient) Changed(ctx context.Context, in *Changes, opts ...grpc.CallOption) (*Empty, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Empty)
 	err := c.cc.Invoke(ctx, Upkeep_Changed_FullMethodName, in, out, cOpts...)
@@ -151,7 +151,7 @@ func (c *upkeepClient) Drain(ctx context.Context, in *Empty, opts ...grpc.CallOp
 // may take long.
 type UpkeepServer interface {
 	// Changed says that these files were removed or restored.
-	Changed(context.Context, *Keys) (*Empty, error)
+	Changed(context.Context, *Changes) (*Empty, error)
 	// Named returns those of the keys that have a name or a writer on the host.
 	Named(context.Context, *Keys) (*Keys, error)
 	// Survey is step 1 of a collection: it empties the trash, and lists the
@@ -176,7 +176,7 @@ type UpkeepServer interface {
 // pointer dereference when methods are called.
 type UnimplementedUpkeepServer struct{}
 
-func (UnimplementedUpkeepServer) Changed(context.Context, *Keys) (*Empty, error) {
+func (UnimplementedUpkeepServer) Changed(context.Context, *Changes) (*Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method Changed not implemented")
 }
 func (UnimplementedUpkeepServer) Named(context.Context, *Keys) (*Keys, error) {
@@ -221,7 +221,7 @@ func RegisterUpkeepServer(s grpc.ServiceRegistrar, srv UpkeepServer) {
 }
 
 func _Upkeep_Changed_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(Keys)
+	in := new(Changes)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
@@ -233,7 +233,7 @@ func _Upkeep_Changed_Handler(srv interface{}, ctx context.Context, dec func(inte
 		FullMethod: Upkeep_Changed_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(UpkeepServer).Changed(ctx, req.(*Keys))
+		return srv.(UpkeepServer).Changed(ctx, req.(*Changes))
 	}
 	return interceptor(ctx, in, info, handler)
 }

@@ -9,7 +9,7 @@ import (
 // upkeep makes another host's Upkeep service look like a local one.
 type upkeep struct{ carrier Carrier }
 
-func (u upkeep) Changed(ctx context.Context, request *wire.Keys) (*wire.Empty, error) {
+func (u upkeep) Changed(ctx context.Context, request *wire.Changes) (*wire.Empty, error) {
 	return call(ctx, u.carrier, wire.Upkeep_Changed_FullMethodName, request, new(wire.Empty))
 }
 

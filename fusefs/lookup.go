@@ -1,0 +1,173 @@
+package fusefs
+
+import (
+	"encoding/binary"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"github.com/zeebo/xxh3"
+
+	"github.com/ipfsring/ipfsring/internal/digest"
+	"github.com/ipfsring/ipfsring/internal/listing"
+	"github.com/ipfsring/ipfsring/internal/metrics"
+	"github.com/ipfsring/ipfsring/internal/names"
+)
+
+func (fs *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
+	start, removals := time.Now(), fs.nodes.removalCount()
+	err := fs.lookup(in, name, out)
+	// The notice of a removal may have reached the kernel before this answer.
+	if fs.nodes.removalCount() != removals && out.Mode&syscall.S_IFMT == syscall.S_IFREG {
+		out.SetEntryTimeout(0)
+		out.SetAttrTimeout(0)
+	}
+	if surplus := fs.nodes.surplus(); len(surplus) > 0 {
+		fs.kernel.dropEntries(surplus...)
+	}
+	return fs.finish(metrics.Lookup, start, err)
+}
+
+func (fs *filesystem) lookup(in *fuse.InHeader, name string, out *fuse.EntryOut) error {
+	parent := nodeID(in.NodeId)
+	key, isKey := digest.ParseKey(name)
+	switch {
+	case len(name) > names.MaxName:
+		return syscall.ENAMETOOLONG
+	case parent == rootNode && isKey:
+		return fs.lookupKey(key, name, out)
+	case parent == rootNode && name == mirrorName:
+		return fs.answer(mirrorNode(names.Root, 0), out)
+	case parent == rootNode && name == foldersName:
+		return fs.answer(foldersNode, out)
+	case parent == foldersNode && isKey:
+		return fs.lookupFolder(key, name, out)
+	case parent == foldersNode:
+		return syscall.ENOENT
+	case parent.inTable():
+		return fs.lookupInFolder(parent, name, out)
+	}
+	if err := fs.permitOn(in, parent, mayEnter); err != nil {
+		return err
+	}
+	n, err := fs.names.Lookup(names.Link{Parent: parent.ino(), Name: name})
+	switch {
+	case err != nil:
+		return err
+	case parent.isMirror() && n.IsFile() && !n.HasContent():
+		return syscall.ENOENT
+	case parent.isMirror():
+		return fs.answer(mirrorNode(n.Ino, parent.depth()+1), out)
+	case n.IsFile() && fs.open.find(nodeID(n.Ino)) != nil:
+		return fs.answer(nodeID(n.Ino), out)
+	}
+	fs.answerName(&n, out)
+	return nil
+}
+
+// answer fills in an entry for a node that needs no place in the table.
+func (fs *filesystem) answer(id nodeID, out *fuse.EntryOut) error {
+	valid, err := fs.attributes(id, &out.Attr)
+	out.NodeId = uint64(id)
+	out.SetAttrTimeout(valid)
+	// Dropping a folder's entry would drop all below it, and these two never go.
+	if out.SetEntryTimeout(valid); id == mirrorNode(names.Root, 0) {
+		out.SetEntryTimeout(longCache)
+	}
+	return err
+}
+
+func (fs *filesystem) answerName(n *names.Inode, out *fuse.EntryOut) {
+	out.NodeId, out.Attr = uint64(n.Ino), nameAttr(n)
+	out.SetEntryTimeout(longCache)
+	out.SetAttrTimeout(longCache)
+}
+
+func (fs *filesystem) answerNode(n node, spelling string, valid time.Duration, out *fuse.EntryOut) {
+	out.NodeId, out.Attr = uint64(fs.nodes.add(n, spelling)), fs.nodeAttr(&n)
+	out.SetEntryTimeout(valid)
+	out.SetAttrTimeout(valid)
+}
+
+func (fs *filesystem) lookupKey(key digest.Key, name string, out *fuse.EntryOut) error {
+	file, err := fs.store.Stat(fs.ctx, key)
+	if err != nil {
+		return err
+	}
+	if name == strings.ToLower(name) {
+		name = ""
+	}
+	fs.answerNode(node{key: key, size: file.Size, stored: file.Stored}, name, fs.keyCache, out)
+	return nil
+}
+
+// entryIno numbers an entry of a stored folder by its path, so that equal
+// files are not taken for hard links, nor equal folders for a loop.
+func entryIno(parent uint64, name string) uint64 {
+	return uint64(tableFlag|mirrorFlag) | xxh3.Hash(binary.LittleEndian.AppendUint64([]byte(name), parent))>>3
+}
+
+func (fs *filesystem) lookupFolder(key digest.Key, name string, out *fuse.EntryOut) error {
+	if _, err := fs.store.Folder(fs.ctx, key); err != nil {
+		return err
+	}
+	file, err := fs.store.Stat(fs.ctx, key)
+	if err != nil {
+		return err
+	}
+	entry := &folderEntry{Entry: listing.Entry{Name: name, Kind: listing.Folder}, ino: entryIno(uint64(foldersNode), name), parent: foldersNode}
+	// Nothing tells the kernel when a folder's key goes, so it asks each time.
+	fs.answerNode(node{key: key, size: file.Size, stored: file.Stored, entry: entry}, "", 0, out)
+	return nil
+}
+
+func (fs *filesystem) lookupInFolder(parent nodeID, name string, out *fuse.EntryOut) error {
+	folder, entries, err := fs.folderEntries(parent)
+	if err != nil {
+		return err
+	}
+	i, found := slices.BinarySearchFunc(entries, name, func(e listing.Entry, name string) int { return strings.Compare(e.Name, name) })
+	if !found {
+		return syscall.ENOENT
+	}
+	entry := &folderEntry{entries[i], entryIno(folder.entry.ino, name), parent, folder.entry.depth + 1}
+	if entry.Kind == listing.Folder && entry.depth > listing.MaxDepth {
+		return syscall.ENAMETOOLONG
+	}
+	fs.answerNode(node{key: entry.Key, size: entry.Size, stored: folder.stored, entry: entry}, "", longCache, out)
+	return nil
+}
+
+func (fs *filesystem) folderEntries(id nodeID) (node, []listing.Entry, error) {
+	folder, _, ok := fs.nodes.get(id)
+	if !ok || folder.entry == nil {
+		return folder, nil, syscall.ENOTDIR
+	}
+	entries, err := fs.store.Folder(fs.ctx, folder.key)
+	return folder, entries, err
+}
+
+func (fs *filesystem) Forget(id, lookups uint64) {
+	if nodeID(id).inTable() {
+		fs.nodes.forget(nodeID(id), lookups)
+	}
+}
+
+func (fs *filesystem) Readlink(_ <-chan struct{}, in *fuse.InHeader) ([]byte, fuse.Status) {
+	id := nodeID(in.NodeId)
+	if n, _, ok := fs.nodes.get(id); ok && n.entry != nil {
+		return []byte(n.entry.Target), fuse.OK
+	}
+	n, err := fs.names.Get(id.ino())
+	return []byte(linkTarget(id, &n)), fs.status(orStale(err))
+}
+
+// linkTarget returns where a symlink points, or the mirror of a file.
+func linkTarget(id nodeID, n *names.Inode) string {
+	if n.IsFile() {
+		return strings.Repeat("../", id.depth()) + n.Key.String()
+	}
+	return n.Target
+}

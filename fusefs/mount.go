@@ -1,0 +1,132 @@
+// Package fusefs shows a ring as a directory.
+//
+// The root lists keys, and any file that is written anywhere is stored under
+// its key when it is closed. An open file has one model, whatever the tool: a
+// draft that all its handles share, of which each close stores a version.
+//
+// A [Mount] is made from the daemon's internal types; other programs use the
+// directory itself, and [Unmount].
+package fusefs
+
+import (
+	"errors"
+	"fmt"
+	"log"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"github.com/sirupsen/logrus"
+	"golang.org/x/sys/unix"
+
+	"github.com/ipfsring/ipfsring/internal/files"
+	"github.com/ipfsring/ipfsring/internal/metrics"
+	"github.com/ipfsring/ipfsring/internal/mountpoint"
+)
+
+const (
+	maxRequest   = 1 << 20
+	readAheadKiB = 4096
+)
+
+// A Mount is a ring's files, mounted.
+type Mount struct {
+	dir     string
+	fs      *filesystem
+	done    chan struct{}
+	workers sync.WaitGroup
+}
+
+// New mounts store at the directory that its host's configuration names.
+func New(store *files.Store, observer *metrics.Metrics) (*Mount, error) {
+	cfg := store.Host().Config()
+	fs := newFilesystem(store, observer)
+	options := &fuse.MountOptions{
+		FsName: cfg.Data, Name: mountpoint.Subtype, AllowOther: cfg.AllowOther,
+		MaxWrite: maxRequest, MaxBackground: 64,
+		// Listing a million keys must not make the kernel look each one up.
+		DisableReadDirPlus: true,
+		// A key's pages never change, and a name's change only through the kernel.
+		ExplicitDataCacheControl: true,
+		// These two spare a request for each truncating open, and for each write.
+		ExtraCapabilities: fuse.CAP_ATOMIC_O_TRUNC | fuse.CAP_HANDLE_KILLPRIV_V2,
+		DisableSplice:     true,
+		Logger:            log.New(debugWriter{cfg.Log}, "", 0),
+		PanicHandler:      fs.recovered,
+	}
+	if cfg.AllowOther {
+		options.Options = append(options.Options, "default_permissions")
+	}
+	if cfg.ReadOnly {
+		options.Options = append(options.Options, "ro")
+		options.DirectMountFlags = unix.MS_RDONLY | unix.MS_NOSUID | unix.MS_NODEV
+	}
+	options.DirectMount = os.Geteuid() == 0
+	if err := mountpoint.CheckAccess(cfg.AllowOther); err != nil {
+		return nil, err
+	}
+	server, err := fuse.NewServer(fs, cfg.Mount, options)
+	if err != nil {
+		return nil, fmt.Errorf("cannot mount at %s (%s); `ipfsring doctor` checks what FUSE needs", cfg.Mount, strings.TrimSpace(err.Error()))
+	}
+	m := &Mount{dir: cfg.Mount, fs: fs, done: make(chan struct{})}
+	fs.kernel.server = server
+	store.Watch(fs)
+	m.workers.Go(fs.kernel.run)
+	// WaitMount is left out: it opens a file in the mount, and a process that
+	// is killed while it waits for itself can never end.
+	go func() {
+		server.Serve()
+		close(m.done)
+	}()
+	raiseReadAhead(cfg.Mount)
+	return m, nil
+}
+
+// raiseReadAhead lets the kernel ask for large pieces. Only root may; for
+// others it stays at 128 KiB.
+func raiseReadAhead(dir string) {
+	if info, _ := mountpoint.Find(dir); info != nil {
+		device := strconv.Itoa(info.Major) + ":" + strconv.Itoa(info.Minor)
+		_ = os.WriteFile(filepath.Join("/sys/class/bdi", device, "read_ahead_kb"), []byte(strconv.Itoa(readAheadKiB)), 0)
+	}
+}
+
+// Done is closed when someone has unmounted the directory.
+func (m *Mount) Done() <-chan struct{} { return m.done }
+
+// Close unmounts the directory, even if it is in use. Files that are still
+// open fail from then on, and keep the versions that they had stored.
+func (m *Mount) Close() (err error) {
+	select {
+	case <-m.done:
+	default:
+		if err = mountpoint.Unmount(m.dir, false); errors.Is(err, mountpoint.ErrBusy) {
+			err = mountpoint.Unmount(m.dir, true)
+		} else if err == nil {
+			m.fs.kernel.waitFor(m.done)
+		}
+	}
+	m.fs.releaseAll()
+	m.fs.kernel.close()
+	m.workers.Wait()
+	if errors.Is(err, mountpoint.ErrNotMounted) {
+		return nil
+	}
+	return err
+}
+
+// Unmount unmounts the ring at dir, which makes its daemon stop. It also
+// clears a mount whose daemon has died, and fails if the mount is in use.
+func Unmount(dir string) error { return mountpoint.Unmount(dir, mountpoint.IsDead(dir)) }
+
+// debugWriter takes go-fuse's messages, which are about races with the kernel that do no harm.
+type debugWriter struct{ log *logrus.Logger }
+
+func (w debugWriter) Write(line []byte) (int, error) {
+	w.log.Debug(strings.TrimSpace(string(line)))
+	return len(line), nil
+}

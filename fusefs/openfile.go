@@ -1,0 +1,303 @@
+package fusefs
+
+import (
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/ipfsring/ipfsring/internal/content"
+	"github.com/ipfsring/ipfsring/internal/digest"
+	"github.com/ipfsring/ipfsring/internal/fault"
+	"github.com/ipfsring/ipfsring/internal/files"
+	"github.com/ipfsring/ipfsring/internal/names"
+)
+
+// An openFile is a file that can change, for as long as it has handles. Its
+// name leads to the last version that was stored; its handles see the draft.
+type openFile struct {
+	fs *filesystem
+	id nodeID
+	// verify is the key that a file written under a key's name must have. Such
+	// a file has no name of its own.
+	verify *digest.Key
+	// users counts handles; the mutex of openFiles guards it.
+	users int
+
+	// These are read without waiting for a write in progress.
+	inode    atomic.Pointer[names.Inode] // as last seen, for when it is unlinked
+	size     atomic.Int64
+	modified atomic.Pointer[time.Time] // of changes that are not yet in the inode
+	// stale is set when the file's names have gone without the kernel's knowing.
+	stale atomic.Bool
+
+	mu      sync.RWMutex // guards what follows, and the handles' fields
+	draft   *content.Draft
+	handles map[*fileHandle]struct{}
+	// dirty says that the draft differs from the last version.
+	dirty bool
+	// changes and truncations count what has been done to the draft.
+	changes, truncations int
+	// settled is the last version that is final, which the name goes back to
+	// if writing fails. It is zero for a new file.
+	settled files.Stored
+	// settledAt is the value of changes for it.
+	settledAt int
+	// superseded are interim versions that go when the next one is stored.
+	superseded []*files.Claim
+}
+
+type openFiles struct {
+	mu     sync.Mutex
+	byNode map[nodeID]*openFile
+}
+
+func (o *openFiles) find(id nodeID) *openFile {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.byNode[id]
+}
+
+// acquire returns the node's open file. If there is none, load gives its inode.
+func (fs *filesystem) acquire(id nodeID, load func() (names.Inode, error)) (*openFile, error) {
+	o := &fs.open
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	f := o.byNode[id]
+	if f == nil {
+		// Under the lock, no other open file can change the inode after it is read.
+		n, err := load()
+		if err != nil {
+			return nil, err
+		}
+		f = &openFile{fs: fs, id: id, handles: map[*fileHandle]struct{}{}, settled: files.Stored{Key: n.Key, Size: n.Size}}
+		f.inode.Store(&n)
+		f.size.Store(n.Size)
+		if o.byNode == nil {
+			o.byNode = map[nodeID]*openFile{}
+		}
+		o.byNode[id] = f
+	}
+	f.users++
+	return f, nil
+}
+
+// letGo undoes acquire. The caller does not hold f.mu.
+func (f *openFile) letGo() {
+	o := &f.fs.open
+	o.mu.Lock()
+	f.users--
+	last := f.users == 0
+	if last {
+		delete(o.byNode, f.id)
+	}
+	o.mu.Unlock()
+	if !last {
+		return
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.closeDraft()
+	for _, claim := range f.superseded {
+		claim.Keep()
+	}
+}
+
+func (f *openFile) closeDraft() {
+	if f.draft != nil {
+		f.fs.store.CloseDraft(f.draft)
+		f.draft = nil
+	}
+}
+
+// openName opens a name, emptied if truncate is set.
+func (fs *filesystem) openName(id nodeID, truncate bool) (*fileHandle, error) {
+	f, err := fs.acquire(id, func() (names.Inode, error) { return fs.names.Get(id.ino()) })
+	if err != nil {
+		return nil, orStale(err)
+	}
+	h := f.newHandle()
+	switch {
+	case f.stale.Load():
+		err = syscall.ESTALE
+	case truncate:
+		err = h.truncate(0)
+	default:
+		f.mu.Lock()
+		err = f.loadDraft()
+		f.mu.Unlock()
+	}
+	if err != nil {
+		h.release()
+		return nil, err
+	}
+	return h, nil
+}
+
+// loadDraft makes sure that there is a draft, starting from what the name leads to.
+func (f *openFile) loadDraft() error {
+	if f.draft != nil {
+		return nil
+	}
+	store, n := f.fs.store, f.inode.Load()
+	if !n.HasContent() {
+		f.draft = store.Content().NewDraft(nil)
+		return nil
+	}
+	base, err := store.OpenFile(f.fs.ctx, n.Key)
+	if isMissing(err) {
+		// Another host may have removed it, and its notice be still on the way.
+		if removed, _ := store.FollowRemoval(f.fs.ctx, n.Key); removed {
+			return syscall.ESTALE
+		}
+		return fault.Damaged.Errorf("a name leads to %s, which no machine has; run `ipfsring ctl check`", n.Key)
+	} else if err != nil {
+		return err
+	}
+	f.draft = store.Content().NewDraft(base)
+	return nil
+}
+
+// current returns the inode, as it is in the names or else as it last was.
+func (f *openFile) current() (n names.Inode, err error) {
+	if f.verify == nil {
+		if n, err = f.fs.names.Get(f.id.ino()); !isMissing(err) {
+			return n, err
+		}
+	}
+	if n = *f.inode.Load(); f.verify == nil {
+		n.Links = nil
+	}
+	return n, nil
+}
+
+func (f *openFile) attributes(out *fuse.Attr) (valid time.Duration, err error) {
+	// A version that is stored in between has this time too.
+	modified := f.modified.Load()
+	n, err := f.current()
+	if n.Size = f.size.Load(); modified != nil {
+		n.Mtime, n.Ctime = *modified, *modified
+	}
+	if *out = nameAttr(&n); len(n.Links) == 0 || f.verify != nil {
+		return 0, err
+	}
+	return longCache, err
+}
+
+// changeInode changes the inode in the names, or only here if it has none. The caller holds mu.
+func (f *openFile) changeInode(change func(*names.Inode)) error {
+	var n names.Inode
+	err := error(syscall.ENOENT)
+	if f.verify == nil {
+		n, err = f.fs.names.Change(f.id.ino(), change)
+	}
+	if isMissing(err) {
+		n, err = *f.inode.Load(), nil
+		change(&n)
+	}
+	if err == nil {
+		f.inode.Store(&n)
+	}
+	return err
+}
+
+func (f *openFile) setAttributes(change func(*names.Inode), setsMtime bool) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	err := f.changeInode(change)
+	if err == nil && setsMtime {
+		// Times that cp -p sets before it closes must outlast the close.
+		f.modified.Store(nil)
+	}
+	return err
+}
+
+// dropPrivileges clears the set-ID bits, as a write by an unprivileged user must. The caller holds mu.
+func (f *openFile) dropPrivileges() error {
+	if f.inode.Load().Mode&(syscall.S_ISUID|syscall.S_ISGID) == 0 {
+		return nil
+	}
+	defer f.fs.kernel.dropAttributes(f.id)
+	return f.changeInode(dropPrivileges)
+}
+
+// point makes the name lead to a version. The caller holds mu.
+func (f *openFile) point(version files.Stored) error {
+	if f.stale.Load() {
+		// The interim version was removed with its name, but writing went on.
+		if err := f.fs.names.Revive(f.inode.Load().Key, f.id.ino()); err != nil {
+			return err
+		}
+		_, err := f.fs.names.Get(f.id.ino())
+		f.stale.Store(err != nil)
+	}
+	modified := f.modified.Load()
+	err := f.changeInode(func(n *names.Inode) {
+		if n.Key, n.Size = version.Key, version.Size; modified != nil {
+			n.Mtime = *modified
+		}
+	})
+	if err == nil {
+		f.modified.Store(nil)
+	}
+	return err
+}
+
+// fail ends the writing that is under way: each writer gets err from now on,
+// nothing partial stays listed, and the name leads to what it did before. What
+// was synced stays. The caller holds mu.
+func (f *openFile) fail(err error) {
+	f.closeDraft()
+	f.modified.Store(nil)
+	interims := f.superseded
+	f.dirty, f.superseded = false, nil
+	for h := range f.handles {
+		if !h.changed {
+			// It may be closed already, and only its RELEASE be late.
+			if h.claim != nil {
+				f.settle(h)
+			}
+			continue
+		}
+		if h.err, h.changed = err, false; h.claim != nil && h.synced {
+			f.settle(h)
+		} else if h.claim != nil {
+			interims, h.claim = append(interims, h.claim), nil
+		}
+	}
+	f.fs.warn(f.revert())
+	for _, claim := range interims {
+		claim.Withdraw()
+	}
+	f.size.Store(f.settled.Size)
+	f.fs.kernel.dropAttributes(f.id)
+}
+
+// settle makes a handle's version final.
+func (f *openFile) settle(h *fileHandle) {
+	if h.claimedAt >= f.settledAt {
+		f.settled, f.settledAt = h.claim.Stored, h.claimedAt
+	}
+	h.claim.Keep()
+	h.claim = nil
+}
+
+// revert makes the name lead to the settled version, or takes it away if there is none.
+func (f *openFile) revert() error {
+	n, err := f.current()
+	if err != nil || f.verify != nil || len(n.Links) == 0 || n.HasContent() && n.Key == f.settled.Key {
+		return err
+	}
+	if f.settled.Key != (digest.Key{}) {
+		if _, err := f.fs.store.Stat(f.fs.ctx, f.settled.Key); !isMissing(err) {
+			return f.point(f.settled)
+		}
+	}
+	if err := f.fs.names.Discard(n.Ino); err != nil {
+		return err
+	}
+	f.fs.kernel.dropEntries(f.fs.nameGone(n)...)
+	return nil
+}

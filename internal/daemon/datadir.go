@@ -1,0 +1,124 @@
+package daemon
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/ipfsring/ipfsring/internal/disk"
+	"github.com/ipfsring/ipfsring/internal/fault"
+)
+
+const (
+	formatName   = "format"
+	formatPrefix = "ipfsring data format "
+	// format is the version of all that is in the data directory.
+	format   = 1
+	lockName = "lock"
+	// lockPatience covers a daemon that was killed and is still on its way out.
+	lockPatience = time.Second
+)
+
+// ownNames are what the daemon makes, overwrites or deletes in the data directory.
+var ownNames = []string{"ring", "ring.copy", "commit", "reserve", "machines", "names", "cache", "tmp"}
+
+// A dataDir is the data directory, held by this daemon. Its lock file is empty
+// only after a clean stop.
+type dataDir struct{ lock *os.File }
+
+func openDataDir(dir string) (*dataDir, error) {
+	isNew, err := checkFormat(dir)
+	if err != nil {
+		return nil, err
+	}
+	if err := makePrivate(dir); err != nil {
+		return nil, fmt.Errorf("cannot use %s as the data directory (%w); choose another --data", dir, err)
+	}
+	lock, err := os.OpenFile(filepath.Join(dir, lockName), os.O_RDWR|os.O_CREATE, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	if err = takeLock(lock); err == nil {
+		// A length without bytes takes no room on a full disk.
+		err = lock.Truncate(1)
+	}
+	if err == nil && isNew {
+		err = disk.Replace(disk.OS{}, filepath.Join(dir, formatName), fmt.Appendf(nil, "%s%d\n", formatPrefix, format))
+	}
+	if err != nil {
+		return nil, errors.Join(err, lock.Close())
+	}
+	return &dataDir{lock}, nil
+}
+
+// checkFormat looks before anything is touched.
+func checkFormat(dir string) (isNew bool, err error) {
+	path := filepath.Join(dir, formatName)
+	text, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.ENOTDIR) {
+		for _, name := range ownNames {
+			if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
+				return false, fault.Refused.Errorf("%s is missing, so %s is no data directory, yet it has an entry %q; choose an empty --data, or restore that file", path, dir, name)
+			}
+		}
+		return true, nil
+	} else if err != nil {
+		return false, fmt.Errorf("cannot use the data directory (%w); choose another --data", err)
+	}
+	digits, ok := strings.CutPrefix(strings.TrimSpace(string(text)), formatPrefix)
+	switch version, err := strconv.Atoi(digits); {
+	case !ok || err != nil || version < 1:
+		return false, fault.Damaged.Errorf("%s is damaged; if this release wrote the directory, the file should say %q", path, formatPrefix+strconv.Itoa(format))
+	case version > format:
+		return false, fault.Refused.Errorf("%s says format %d, which is newer than this release's format %d; upgrade ipfsring", path, version, format)
+	}
+	return false, nil
+}
+
+func makePrivate(dir string) error {
+	if err := disk.MakeDirs(disk.OS{}, dir); err != nil {
+		return err
+	}
+	info, err := os.Stat(dir)
+	switch {
+	case err != nil:
+		return err
+	case !info.IsDir():
+		return unix.ENOTDIR
+	case info.Mode()&fs.ModeSticky != 0 && info.Mode().Perm()&0o002 != 0 && !holdsNothing(dir):
+		return errors.New("it is shared by all users")
+	case info.Mode().Perm()&0o077 != 0:
+		return os.Chmod(dir, 0o700)
+	}
+	return nil
+}
+
+func holdsNothing(dir string) bool {
+	entries, err := os.ReadDir(dir)
+	return err == nil && (len(entries) == 0 || len(entries) == 1 && entries[0].Name() == "daemon.log")
+}
+
+func takeLock(lock *os.File) error {
+	for deadline := time.Now().Add(lockPatience); ; time.Sleep(20 * time.Millisecond) {
+		err := unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+		if !errors.Is(err, unix.EWOULDBLOCK) {
+			return err
+		} else if time.Now().After(deadline) {
+			return fault.Refused.Errorf("another daemon is using the data directory %s; stop it first, or choose another --data", filepath.Dir(lock.Name()))
+		}
+	}
+}
+
+func (d *dataDir) close(clean bool) (err error) {
+	if clean {
+		err = d.lock.Truncate(0)
+	}
+	return errors.Join(err, d.lock.Close())
+}

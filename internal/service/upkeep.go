@@ -1,0 +1,90 @@
+package service
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/files"
+)
+
+// ringWide reports the copies that all hosts have made and have yet to make.
+// Finding out takes a survey, so it is done once a second at most.
+func (s *service) ringWide(ctx context.Context, stage string) func() api.Progress {
+	last, before := api.Progress{Stage: stage}, int64(-1)
+	var asked time.Time
+	return func() api.Progress {
+		if time.Since(asked) < time.Second {
+			return last
+		}
+		if status, err := s.host.Status(ctx); err == nil {
+			if before < 0 {
+				before = status.Copied
+			}
+			last.Done = max(status.Copied-before, 0)
+			last.Total = last.Done + status.Pending
+		}
+		asked = time.Now()
+		return last
+	}
+}
+
+func (s *service) Status(ctx context.Context, wait bool, progress api.OnProgress) (api.Status, error) {
+	if !wait {
+		return s.status(ctx)
+	}
+	return during(progress, s.ringWide(ctx, "copying"), func() (api.Status, error) {
+		for {
+			// Words that are still to be indexed would be copies to make a moment later.
+			_ = s.files.Index(ctx)
+			pending, err := s.host.Settle(ctx)
+			if err != nil {
+				return api.Status{}, err
+			}
+			if pending == 0 {
+				status, err := s.status(ctx)
+				if err != nil || status.Pending == 0 {
+					return status, err
+				}
+			}
+			select {
+			case <-ctx.Done():
+				return api.Status{}, ctx.Err()
+			case <-time.After(200 * time.Millisecond):
+			}
+		}
+	})
+}
+
+func (s *service) status(ctx context.Context) (api.Status, error) {
+	status, err := s.files.Status(ctx)
+	status.Mount = s.cfg.Mount
+	return status, err
+}
+
+func (s *service) Check(ctx context.Context, repair bool, progress api.OnProgress, row func(api.Problem) error) (api.Checked, error) {
+	if err := s.writable(); repair && err != nil {
+		return api.Checked{}, err
+	}
+	return s.files.Check(ctx, repair, progress, row)
+}
+
+func (s *service) Prune(ctx context.Context, dryRun bool, row func(api.File) error) error {
+	if err := s.writable(); !dryRun && err != nil {
+		return err
+	}
+	err := s.files.Prune(ctx, dryRun, func(listed files.Listed) error { return row(s.describe(listed.Key, listed.Content)) })
+	s.files.Settle()
+	return cmp.Or(err, s.host.Sync(ctx))
+}
+
+func (s *service) GC(ctx context.Context, progress api.OnProgress) (api.Collected, error) {
+	if err := s.writable(); err != nil {
+		return api.Collected{}, err
+	}
+	before := s.host.Counters().DiskBytes
+	return during(progress, func() api.Progress {
+		return api.Progress{Stage: "giving space back", Done: max(before-s.host.Counters().DiskBytes, 0), Bytes: true}
+	}, func() (api.Collected, error) { return s.files.GC(ctx) })
+}
