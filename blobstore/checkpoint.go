@@ -3,28 +3,14 @@ package blobstore
 import (
 	"errors"
 	"fmt"
-	"sync"
 
 	"github.com/ipfsring/ipfsring/btree"
 	"github.com/ipfsring/ipfsring/internal/disk"
 	"github.com/ipfsring/ipfsring/internal/fault"
 )
 
-// indexDevice is the index file as the trees see it. They sync only during a
-// checkpoint, when nothing else changes them, so readers are let in meanwhile.
-type indexDevice struct {
-	disk.File
-	readers *sync.RWMutex
-}
-
-func (d indexDevice) Sync() error {
-	d.readers.Unlock()
-	defer d.readers.Lock()
-	return d.File.Sync()
-}
-
 func (s *Store) openTrees() (*btree.File, error) {
-	return btree.Open(indexDevice{s.indexFile, &s.mu}, btree.Options{Order: s.spec.Order, Cache: s.group.cache})
+	return btree.Open(s.indexFile, btree.Options{Order: s.spec.Order, Cache: s.group.cache})
 }
 
 // openIndex loads the last checkpoint, or starts from nothing if it is damaged.
@@ -113,8 +99,8 @@ func (s *Store) writeIndex(emptied []packID) (holes []extent, err error) {
 	defer s.shapeMu.Unlock()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	x := s.index
-	if s.broken != nil || s.changes == 0 && len(emptied) == 0 {
+	x, changes := s.index, s.changes
+	if s.broken != nil || changes == 0 && len(emptied) == 0 {
 		return nil, s.broken
 	}
 	struck := map[packID]*packUse{}
@@ -122,14 +108,18 @@ func (s *Store) writeIndex(emptied []packID) (holes []extent, err error) {
 		struck[id] = x.use(id)
 		delete(x.packs, id)
 	}
-	err = s.group.reserve.spendOn(func() error { return x.trees.Checkpoint(x.state()) })
+	state := x.state()
+	// Nothing else can change the trees now, and readers need not wait for the disk.
+	s.mu.Unlock()
+	err = s.group.reserve.spendOn(func() error { return x.trees.Checkpoint(state) })
+	s.mu.Lock()
 	if err != nil {
 		for id, use := range struck {
 			x.packs[id] = use
 		}
 		err = fmt.Errorf("%s: %w", s.indexPath(), err)
 	} else {
-		s.changes = 0
+		s.changes -= changes
 	}
 	// On a full disk, punching is what makes room for the checkpoint. The
 	// records that freed these bodies are synced, so no recovery wants them.

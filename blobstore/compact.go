@@ -253,11 +253,11 @@ func (s *Store) shrinkIndex() error {
 	defer s.writeMu.Unlock()
 	s.shapeMu.Lock()
 	defer s.shapeMu.Unlock()
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	// Shrinking writes the trees under the last checkpoint's state.
-	if s.broken != nil || s.changes > 0 {
-		return s.broken
+	s.mu.RLock()
+	trees, err := s.index.trees, s.broken
+	s.mu.RUnlock()
+	if err != nil {
+		return err
 	}
-	return s.index.trees.Shrink()
+	return trees.Shrink()
 }

@@ -30,6 +30,8 @@ func (f *File) canCommit() error {
 }
 
 func (f *File) checkpoint(state []byte) error {
+	f.committing = true
+	defer func() { f.committing = false }()
 	if err := f.writeDirty(); err != nil {
 		return err
 	}
@@ -118,9 +120,18 @@ func (f *File) writeHeader(which int, h header) error {
 // sync never retries a failure into a success.
 func (f *File) sync() error {
 	if f.syncErr == nil {
-		if err := f.dev.Sync(); err != nil {
+		if err := f.syncDevice(); err != nil {
 			f.syncErr = fmt.Errorf("sync B-tree: %w", err)
 		}
 	}
 	return f.syncErr
+}
+
+// syncDevice lets readers in while a checkpoint waits for the disk.
+func (f *File) syncDevice() error {
+	if f.committing {
+		f.mu.Unlock()
+		defer f.mu.Lock()
+	}
+	return f.dev.Sync()
 }

@@ -10,6 +10,7 @@
 // Memory is bounded by a [Cache], which many files can share.
 //
 // A File is used like a map. Get, Scan, Len, Outline, Check and State may run
-// alongside one another; Put, Delete, Checkpoint, Shrink and Close must run
-// alone. Different files need no coordination, even if they share a Cache.
+// alongside one another; Put, Delete and Close must run alone. Checkpoint and
+// Shrink must too, except that they let Get, Scan, Len and Outline in while
+// they wait for the device. Different files need no coordination, even if they share a Cache.
 package btree

@@ -52,6 +52,8 @@ type File struct {
 	changed bool   // the trees differ from the last checkpoint's
 	syncErr error  // the first failed sync
 	closed  bool
+	// committing keeps spills out while a checkpoint has let go of mu.
+	committing bool
 }
 
 // Open returns the file on dev as its last checkpoint left it, and writes

@@ -53,6 +53,9 @@ func (f *File) spill() {
 		return
 	}
 	defer f.mu.Unlock()
+	if f.committing {
+		return
+	}
 	if f.closed {
 		return
 	}
