@@ -161,7 +161,11 @@ func (fs *filesystem) Read(_ <-chan struct{}, in *fuse.ReadIn, dst []byte) (fuse
 	if err == io.EOF { //nolint:errorlint // only a bare EOF is the end of the file
 		err = nil
 	}
-	return fuse.ReadResultData(dst[:n]), fs.finish(metrics.Read, start, err)
+	// go-fuse sends a result in place of an error, and a short one reads as the end of the file.
+	if status := fs.finish(metrics.Read, start, err); !status.Ok() {
+		return nil, status
+	}
+	return fuse.ReadResultData(dst[:n]), fuse.OK
 }
 
 // withFile calls do with the handle of a file that can change.
