@@ -1,0 +1,9 @@
+package test
+
+import (
+	"testing"
+
+	"github.com/ipfsring/ipfsring/internal/rig"
+)
+
+func TestMain(m *testing.M) { rig.Main(m) }
