@@ -14,11 +14,17 @@ const (
 	idleBytes = 2 << 20
 )
 
-// tuneMemory makes the heap grow by less than the default between collections:
-// it is mostly large buffers, which cost little to mark.
+// ballast is never touched, so it takes no memory, but the collector counts it.
+// Without it a small heap is collected many times a second, and each time
+// loses its pooled buffers.
+var ballast []byte
+
+// tuneMemory lets a small heap grow by more than the default between
+// collections, and a large one by less.
 func tuneMemory() {
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(60)
+	if os.Getenv("GOGC") == "" && ballast == nil {
+		ballast = make([]byte, 48<<20)
+		debug.SetGCPercent(50)
 	}
 }
 
