@@ -15,28 +15,29 @@ import (
 	"github.com/chromedp/chromedp"
 )
 
-// chromium starts the browser that all tests share. TestMain stops it.
-var (
-	stopChromium = func() {}
-	chromium     = sync.OnceValues(func() (context.Context, error) {
-		path, err := exec.LookPath("chromium")
-		if err != nil {
-			return nil, fmt.Errorf("the dashboard's tests need Chromium: %w", err)
-		}
-		options := append(chromedp.DefaultExecAllocatorOptions[:],
-			chromedp.ExecPath(path), chromedp.DisableGPU, chromedp.StartTimeout(patience),
-			chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
-			chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
-			chromedp.Flag("no-sandbox", os.Geteuid() == 0))
-		allocator, free := chromedp.NewExecAllocator(context.Background(), options...)
-		browser, _ := chromedp.NewContext(allocator)
-		stopChromium = func() {
-			_ = chromedp.Cancel(browser)
-			free()
-		}
-		return browser, chromedp.Do(browser)
+// startChromium starts a browser that lasts as long as the test.
+func startChromium(t *testing.T) context.Context {
+	t.Helper()
+	path, err := exec.LookPath("chromium")
+	if err != nil {
+		t.Fatalf("the dashboard's tests need Chromium: %v", err)
+	}
+	options := append(chromedp.DefaultExecAllocatorOptions[:],
+		chromedp.ExecPath(path), chromedp.DisableGPU, chromedp.StartTimeout(patience),
+		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+		chromedp.Flag("no-sandbox", os.Geteuid() == 0))
+	allocator, free := chromedp.NewExecAllocator(context.Background(), options...)
+	browser, _ := chromedp.NewContext(allocator)
+	t.Cleanup(func() {
+		_ = chromedp.Cancel(browser)
+		free()
 	})
-)
+	if err := chromedp.Do(browser); err != nil {
+		t.Fatal(err)
+	}
+	return browser
+}
 
 // A tab is a page in the browser. Its methods end the test when they fail.
 type tab struct {
@@ -46,13 +47,7 @@ type tab struct {
 
 func openTab(t *testing.T, url string) *tab {
 	t.Helper()
-	browser, err := chromium()
-	if err != nil {
-		t.Fatal(err)
-	}
-	ctx, closeTab := chromedp.NewContext(browser)
-	t.Cleanup(closeTab)
-	ctx, cancel := context.WithTimeout(ctx, 3*patience)
+	ctx, cancel := context.WithTimeout(startChromium(t), 3*patience)
 	t.Cleanup(cancel)
 	page := &tab{t, ctx}
 	page.do(chromedp.EmulateViewport(1360, 960), chromedp.Navigate(url))

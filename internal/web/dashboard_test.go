@@ -1,7 +1,6 @@
 package web
 
 import (
-	"crypto/sha1"
 	"fmt"
 	"strings"
 	"testing"
@@ -9,7 +8,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	"github.com/ipfsring/ipfsring/internal/digest"
+	"github.com/ipfsring/ipfsring/internal/rig"
 )
 
 func notes(count int) (names []string) {
@@ -19,12 +18,12 @@ func notes(count int) (names []string) {
 	return names
 }
 
-func keyOf(text string) string { return digest.Key(sha1.Sum([]byte(text))).String() }
+func keyOf(text string) string { return rig.Key([]byte(text)) }
 
 func TestTheDashboardShowsTablesRoutesAndTrees(t *testing.T) {
 	d := startDaemon(t, "--bits", "5", "--ids", "1,4,9,11,14,18,20,21,28", "--order", "3")
-	d.put(notes(200)...)
-	page := openDashboard(t, d.signInURL)
+	put(t, d, notes(200)...)
+	page := openDashboard(t, signInURL(t, d))
 	page.await("location.search", "")
 	page.await(each("#ring .arc", "dataset.id"), "1 4 9 11 14 18 20 21 28")
 	page.awaitText("#health", "healthy")
@@ -36,7 +35,7 @@ func TestTheDashboardShowsTablesRoutesAndTrees(t *testing.T) {
 	page.await(each("#ring .finger", "dataset.to"), "14 4 1")
 
 	// Unfolded to its leaves, the tree holds the machine's files and no others.
-	owned := strings.Count(d.ctl("ls", "--machine", "28"), "\n")
+	owned := strings.Count(d.Ctl("ls", "--machine", "28"), "\n")
 	page.awaitText("#tree-facts", fmt.Sprintf("%d files", owned))
 	const folded = `#tree .fold[aria-expanded="false"]`
 	if page.eval(howMany(folded)) == "0" {
@@ -66,13 +65,13 @@ func TestTheDashboardShowsTablesRoutesAndTrees(t *testing.T) {
 
 func TestTheDashboardStoresFindsAndDownloads(t *testing.T) {
 	d := startDaemon(t)
-	page := openDashboard(t, d.signInURL)
+	page := openDashboard(t, signInURL(t, d))
 	page.do(chromedp.SetUploadFiles("#drop input", []string{writeFile(t, t.TempDir(), markupName)}))
 	page.awaitText("#route .file", markupName)
 	page.eval(`(files => (files.items.add(new File(["dropped"], "holiday photo.txt")),
 		document.body.dispatchEvent(new DragEvent("drop", {dataTransfer: files, bubbles: true}))))(new DataTransfer())`)
 	page.awaitText("#route .file", "holiday photo.txt")
-	if got := d.ctl("get", keyOf("dropped")); got != "dropped" {
+	if got := d.Ctl("get", keyOf("dropped")); got != "dropped" {
 		t.Errorf("the dropped file reads %q", got)
 	}
 
@@ -90,8 +89,8 @@ func TestTheDashboardStoresFindsAndDownloads(t *testing.T) {
 func TestTheDashboardAddsAndRemovesMachines(t *testing.T) {
 	const name = "<b>new"
 	d := startDaemon(t, "--bits", "4", "--ids", "1,4,7,12,15")
-	d.put(notes(60)...)
-	page := openDashboard(t, d.signInURL)
+	put(t, d, notes(60)...)
+	page := openDashboard(t, signInURL(t, d))
 	page.screenshot("small")
 
 	page.enter("#add [name=id]", "7")
@@ -115,5 +114,5 @@ func TestTheDashboardAddsAndRemovesMachines(t *testing.T) {
 	page.do(chromedp.KeyEvent(kb.Tab + kb.Enter))
 	page.await(each("#ring .arc", "dataset.id"), "1 4 7 10 15")
 	page.awaitText("#ring .centre", "60")
-	d.ctl("check")
+	d.Ctl("check")
 }

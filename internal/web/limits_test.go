@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/ipfsring/ipfsring/internal/rig"
 )
 
 const shortStall = 200 * time.Millisecond
@@ -15,16 +17,6 @@ func impatient(t *testing.T, files *fakeFiles) *site {
 	s := listen(t, Options{})
 	s.stall = shortStall
 	return s.serve(files)
-}
-
-// eventually waits until holds is true.
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
 }
 
 func TestAStalledUploadIsEnded(t *testing.T) {
@@ -54,7 +46,7 @@ func TestAStalledDownloadLetsGoOfItsFile(t *testing.T) {
 	key := files.add("large.bin", make([]byte, 64<<20))
 	s.serve(files).send("GET /files/"+key.String(), "", s.bearer())
 	<-reading
-	eventually(t, "the file is closed", func() bool { return files.open.Load() == 0 })
+	rig.Eventually(t, "the file to be closed", func() bool { return files.open.Load() == 0 })
 }
 
 func TestASlowDaemonIsNoStall(t *testing.T) {
