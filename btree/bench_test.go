@@ -18,9 +18,11 @@ import (
 const (
 	benchKeySize   = 20
 	benchValueSize = 35
-	// benchBatch is the number of inserts in a synced commit, and of lookups in
-	// one of bbolt's read transactions.
+	// benchBatch is the number of lookups in one of bbolt's read transactions.
 	benchBatch = 10_000
+	// benchCommits is the number of synced commits that the inserts take. Each
+	// rewrites most leaves, so many more would measure the disk alone.
+	benchCommits = 40
 )
 
 // A contender is a store under measurement. Entries are known by number.
@@ -67,8 +69,8 @@ func BenchmarkBesideBbolt(b *testing.B) {
 	}
 
 	total := make([]time.Duration, len(stores))
-	for from := 0; from < keys; from += benchBatch {
-		race(total, func(s contender) { s.insert(b, from, min(from+benchBatch, keys)) })
+	for from, batch := 0, keys/benchCommits+1; from < keys; from += batch {
+		race(total, func(s contender) { s.insert(b, from, min(from+batch, keys)) })
 	}
 	report("insert", total, keys)
 
