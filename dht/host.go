@@ -69,6 +69,7 @@ type Host struct {
 
 	peers      peerTable
 	exchanges  singleflight.Group
+	newcomers  turnstile
 	stragglers *semaphore.Weighted
 
 	changeMu sync.Mutex // one driver of this host's phases at a time
@@ -116,6 +117,9 @@ func (h *Host) Start(ctx context.Context) error {
 		h.workers.Go(h.repairLoop)
 		h.workers.Go(h.changeLoop)
 		h.workers.Go(h.healLoop)
+		if h.cfg.Network != nil {
+			h.workers.Go(h.nudgeLoop)
+		}
 	}
 	return nil
 }

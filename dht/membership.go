@@ -30,7 +30,10 @@ func (m membership) View() *wire.View { return m.view.Load().wire }
 
 func (m membership) Merge(theirs *wire.View) error { return m.merge(theirs) }
 
-func (m membership) LivenessChanged() { signal(m.repair.wake) }
+func (m membership) LivenessChanged() {
+	m.peers.noteUpheaval()
+	signal(m.repair.wake)
+}
 
 // update changes the state, saves it, and only then acts on it.
 func (h *Host) update(change func(*wire.HostState) error) error {

@@ -18,6 +18,8 @@ const (
 	stallMemory = 3 * time.Second
 	// readDeadline leaves room for the kernel to try twice within ten seconds.
 	readDeadline = 4 * time.Second
+	// upheaval is how long copies are taken to be out of place after a host has come or gone.
+	upheaval = 10 * time.Second
 	// redirectDeadline bounds the chase after a ring that keeps changing.
 	redirectDeadline = 8 * time.Second
 )
@@ -26,8 +28,24 @@ const (
 type peerTable struct {
 	mu        sync.Mutex
 	stalledAt map[wire.HostID]time.Time
+	// frozenAt has when a host last failed to answer even a ping.
+	frozenAt map[wire.HostID]time.Time
 	// wroteAt has the last write to each host that was not synced since.
 	wroteAt map[wire.HostID]time.Time
+	// calmAt is when the last upheaval ends.
+	calmAt time.Time
+}
+
+func (p *peerTable) noteUpheaval() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.calmAt = time.Now().Add(upheaval)
+}
+
+func (p *peerTable) calm() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return time.Now().After(p.calmAt)
 }
 
 func (p *peerTable) note(times *map[wire.HostID]time.Time, host wire.HostID) {
@@ -76,6 +94,7 @@ func ask[Request, Reply any](ctx context.Context, h *Host, m *member, method fun
 	case "":
 		h.peers.mu.Lock()
 		delete(h.peers.stalledAt, m.host)
+		delete(h.peers.frozenAt, m.host)
 		h.peers.mu.Unlock()
 	case fault.Redirect:
 		if failed := h.exchange(ctx, m.host); failed != nil {

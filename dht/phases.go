@@ -121,6 +121,11 @@ func (h *Host) stepChanges(ctx context.Context) (done bool, err error) {
 	} else if result.GetUnfinished() > 0 {
 		return false, problemOf(result)
 	}
+	if err := h.syncForChange(ctx, v); fault.Of(err) == fault.Unreachable {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
 	heardAll = heardAll && h.downZones(v) < v.leastCopies
 	err = h.update(func(state *wire.HostState) error {
 		w := state.GetView()
@@ -149,6 +154,18 @@ func (h *Host) stepChanges(ctx context.Context) (done bool, err error) {
 		err = h.discardDisks()
 	}
 	return true, err
+}
+
+// syncForChange puts on disk the copies that a change has made. Reads are about
+// to count on them, and a power cut would turn files into misses.
+func (h *Host) syncForChange(ctx context.Context, v *view) error {
+	return inParallel(v.hosts(), func(host *wire.Host) (err error) {
+		id := wire.HostID(host.GetId())
+		if id == h.self || v.wire.GetSettings().GetLeastCopies() != 0 && h.hostUp(id) {
+			_, err = h.ring(id).Sync(ctx, &wire.Empty{})
+		}
+		return err
+	})
 }
 
 // changeSettings starts a change in the number of copies. Until every host has

@@ -31,37 +31,31 @@ func (l lookup) run(ctx context.Context, h *Host, v *view) (meta []byte, answers
 	id := v.space.idAt(l.position)
 	holders := v.holders(id)
 	hit := func(a getAnswer) bool { return a.err == nil && a.value.GetRecord() != nil }
-	round := func(members []*member) error {
+	rounds := l.rounds(h, holders, h.standIns(v, id, holders))
+	if len(rounds) > 1 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, readDeadline)
+		defer cancel()
+	}
+	for i := 0; i < len(rounds) && err == nil && !slices.ContainsFunc(answers, hit); i++ {
+		members := rounds[i]
 		// Only the nearest machine sends the body.
 		nearest := slices.MinFunc(members, h.compareNearness)
-		more, err := gather(ctx, h, members, func(ctx context.Context, m *member) (*wire.GetReply, error) {
+		var more []getAnswer
+		more, err = gather(ctx, h, members, func(ctx context.Context, m *member) (*wire.GetReply, error) {
 			return h.get(ctx, m, &wire.GetRequest{Target: v.target(m), Table: l.table, Position: l.position, WithBody: l.withBody && m == nearest, WithPlace: l.allPlace})
 		}, func(more []getAnswer) verdict {
-			all := append(slices.Clone(answers), more...)
+			all := slices.Concat(answers, more)
 			found, overlap := slices.ContainsFunc(all, hit), silentZones(holders, all) < v.leastCopies
 			switch {
-			case overlap && !l.allPlace && (found || l.quick) && len(members) == len(holders):
+			case overlap && !l.allPlace && (found || l.quick) && slices.Equal(members, holders):
 				return complete
-			case overlap || found || l.quick:
+			case overlap || found || l.quick || i < len(rounds)-1:
 				return adequate
 			}
 			return lacking
 		})
 		answers = append(answers, more...)
-		return err
-	}
-	first, standIns := holders, h.standIns(v, id, holders)
-	if slices.ContainsFunc(holders, h.troubled) || l.allPlace {
-		first, standIns = slices.Concat(holders, standIns), nil
-	}
-	err = round(first)
-	if len(standIns) > 0 && !l.quick {
-		// The holders are asked again because a stand-in may just have handed it back.
-		for _, members := range [][]*member{standIns, holders} {
-			if err == nil && !slices.ContainsFunc(answers, hit) {
-				err = round(members)
-			}
-		}
 	}
 	for _, a := range answers {
 		if err == nil && hit(a) {
@@ -72,6 +66,20 @@ func (l lookup) run(ctx context.Context, h *Host, v *view) (meta []byte, answers
 		err = unreachable(answers)
 	}
 	return meta, answers, err
+}
+
+// rounds returns whom to ask, one group after another until the record is found.
+// The holders come last too, because a stand-in may just have handed it back.
+func (l lookup) rounds(h *Host, holders, standIns []*member) [][]*member {
+	rounds := [][]*member{holders, standIns, holders}
+	// Holders that have only just returned may all have an outdated record.
+	if l.allPlace || !h.peers.calm() || slices.ContainsFunc(holders, h.troubled) {
+		rounds = [][]*member{slices.Concat(holders, standIns), holders}
+	}
+	if l.quick || len(standIns) == 0 {
+		return rounds[:1]
+	}
+	return rounds
 }
 
 // compareNearness puts this host's machines first, and those in trouble last.
@@ -186,6 +194,7 @@ func (h *Host) fetchBody(ctx context.Context, v *view, table wire.Table, positio
 	})
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
+	vigil := h.watch(ctx, queue)
 	arrivals := make(chan getAnswer, len(queue))
 	var answers []getAnswer
 	var waitingFor []*member
@@ -194,7 +203,7 @@ func (h *Host) fetchBody(ctx context.Context, v *view, table wire.Table, positio
 			m := queue[0]
 			queue, waitingFor = queue[1:], append(waitingFor, m)
 			go func() {
-				reply, err := h.get(ctx, m, &wire.GetRequest{Target: v.target(m), Table: table, Position: position, WithBody: true})
+				reply, err := h.get(vigil[m.host], m, &wire.GetRequest{Target: v.target(m), Table: table, Position: position, WithBody: true})
 				arrivals <- getAnswer{m, reply, err}
 			}()
 		}

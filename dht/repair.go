@@ -23,8 +23,9 @@ const (
 // handing back and repair are all this one pass.
 type repairState struct {
 	wake chan struct{}
-	// missed is set when a write did not reach all its copies.
-	missed atomic.Bool
+	// unfinished is set when a pass that was asked for left something to do.
+	unfinished atomic.Bool
+	nudges     nudgeList
 	// pending is what the last pass left to do, or the running one has yet to do.
 	pending, copied atomic.Int64
 
@@ -83,7 +84,7 @@ func (h *Host) repairLoop() {
 		if now := h.watchLiveness(h.view.Load()); now != givenUp {
 			givenUp, due = now, time.Now()
 		}
-		if soon := time.Now().Add(2 * patience); h.repair.missed.Swap(false) && soon.Before(due) {
+		if soon := time.Now().Add(2 * patience); h.repair.unfinished.Swap(false) && soon.Before(due) {
 			due = soon
 		}
 		if time.Now().Before(due) {
@@ -91,6 +92,9 @@ func (h *Host) repairLoop() {
 		}
 		if result, err := h.settle(h.ctx); err != nil || result.GetUnfinished() > 0 {
 			due, retry = time.Now().Add(retry), min(2*retry, retryMax)
+		} else if !h.peers.calm() {
+			// A host that hears the news late goes on writing to the wrong places.
+			due, retry = time.Now().Add(upheaval/3), retryMin
 		} else {
 			due, retry = time.Now().Add(passInterval), retryMin
 		}
@@ -99,6 +103,10 @@ func (h *Host) repairLoop() {
 
 // settle returns the result of a whole pass that began after the call.
 func (h *Host) settle(ctx context.Context) (*wire.SettleReply, error) {
+	// Whoever asked for the pass, it must not hold up a shutdown.
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(h.ctx, cancel)()
 	r := &h.repair
 	asked := r.begun.Load()
 	r.passMu.Lock()

@@ -51,6 +51,11 @@ func (s server) Exchange(_ context.Context, req *wire.ExchangeRequest) (*wire.Vi
 	h, theirs := s.host, req.GetView()
 	ours, from := h.view.Load().wire, wire.HostID(req.GetFrom())
 	known := findHost(ours, from)
+	if req.GetTakeTurn() {
+		if err := h.newcomers.pass(ours); err != nil {
+			return nil, err
+		}
+	}
 	// A host that was removed learns so from the answer, and is not listened to.
 	if theirs.GetRing() == 0 || known.GetGone() {
 		return ours, nil
@@ -203,7 +208,14 @@ func (s server) Report(ctx context.Context, _ *wire.Empty) (*wire.HostReport, er
 }
 
 func (s server) Settle(ctx context.Context, _ *wire.Empty) (*wire.SettleReply, error) {
-	return s.host.settle(ctx)
+	result, err := s.host.settle(ctx)
+	if err != nil || result.GetUnfinished() > 0 {
+		s.host.repair.unfinished.Store(true)
+	}
+	if err != nil && s.host.ctx.Err() != nil {
+		err = fault.Unreachable.Errorf("a host is shutting down")
+	}
+	return result, err
 }
 
 func (s server) Retire(ctx context.Context, req *wire.RetireRequest) (*wire.RetireReply, error) {

@@ -56,8 +56,17 @@ func (s server) Route(ctx context.Context, req *wire.RouteRequest) (*wire.RouteR
 	if entry == nil || len(req.GetId()) != len(ID{}) || len(req.GetPath()) > 2*v.routes.Len() {
 		return nil, fault.Invalid.Errorf("malformed route")
 	}
-	path, silent := slices.Clone(req.GetPath()), map[wire.HostID]bool{}
-	alive := func(n *Node) bool { return !silent[v.members[n.ID].host] && h.alive(v.members[n.ID]) }
+	path, silent := slices.Clone(req.GetPath()), slices.Clone(req.GetSilent())
+	// Hosts learn of a death at different times, and one route needs one opinion.
+	for _, host := range v.wire.GetHosts() {
+		if !host.GetGone() && !h.hostUp(wire.HostID(host.GetId())) && !slices.Contains(silent, host.GetId()) {
+			silent = append(silent, host.GetId())
+		}
+	}
+	alive := func(n *Node) bool {
+		m := v.members[n.ID]
+		return !m.offline && !slices.Contains(silent, uint64(m.host))
+	}
 	for at := v.routes.Owner(ID(entry.GetId())); ; {
 		next, err := v.routes.NextHop(at, ID(req.GetId()), Routing(req.GetRouting()), alive)
 		switch {
@@ -70,11 +79,11 @@ func (s server) Route(ctx context.Context, req *wire.RouteRequest) (*wire.RouteR
 			continue
 		}
 		m := v.members[next.ID]
-		onward := &wire.RouteRequest{Target: v.target(m), Id: req.GetId(), Routing: req.GetRouting(), Path: append(slices.Clone(path), at.ID[:])}
+		onward := &wire.RouteRequest{Target: v.target(m), Id: req.GetId(), Routing: req.GetRouting(), Path: append(slices.Clone(path), at.ID[:]), Silent: silent}
 		if reply, err := h.forward(ctx, m, onward); fault.Of(err) != fault.Unreachable || ctx.Err() != nil {
 			return reply, err
 		}
-		silent[m.host] = true
+		silent = append(slices.Clone(silent), uint64(m.host))
 	}
 }
 

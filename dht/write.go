@@ -132,23 +132,30 @@ func (w *write) attempt(ctx context.Context, h *Host, v *view) (held []*wire.Out
 	}
 	// The copies outlive the caller's context: they are wanted either way.
 	calls, cancel := context.WithCancel(h.ctx)
+	vigil := h.watch(calls, queue)
 	arrivals := make(chan answer[*wire.Outcome], len(queue))
-	var waitingFor []*member
+	var asked, waitingFor []*member
 	launch := func() {
 		m := queue[0]
-		queue, waitingFor, w.outlived = queue[1:], append(waitingFor, m), true
+		queue, asked, waitingFor, w.outlived = queue[1:], append(asked, m), append(waitingFor, m), true
 		w.calls.Go(func() {
-			outcome, err := w.send(calls, h, v, m)
+			outcome, err := w.send(vigil[m.host], h, v, m)
 			arrivals <- answer[*wire.Outcome]{m, outcome, err}
 		})
 	}
-	defer func() { w.letFinish(h, waitingFor, arrivals, cancel) }()
+	var failures []answer[*wire.Outcome]
+	defer func() {
+		missed := func() { h.repair.nudges.add(asked) }
+		if len(failures) > 0 || len(asked) > v.replicas {
+			missed()
+		}
+		w.letFinish(h, waitingFor, arrivals, cancel, missed)
+	}()
 	for range min(v.replicas, len(queue)) {
 		launch()
 	}
 	impatient := time.NewTicker(patience)
 	defer impatient.Stop()
-	var failures []answer[*wire.Outcome]
 	isLocal := func(m *member) bool { return m.host == h.self }
 	for len(held) < v.minCopies || slices.ContainsFunc(waitingFor, isLocal) {
 		for len(queue) > 0 && len(held)+len(slices.DeleteFunc(slices.Clone(waitingFor), h.stalled)) < v.minCopies {
@@ -170,7 +177,6 @@ func (w *write) attempt(ctx context.Context, h *Host, v *view) (held []*wire.Out
 				return nil, a.err
 			default:
 				failures = append(failures, a)
-				h.repair.missed.Store(true)
 			}
 		case <-impatient.C:
 			for _, m := range waitingFor {
@@ -189,7 +195,7 @@ func errTooFewZones(v *view, have int) error {
 
 // letFinish leaves the remaining copies to go on by themselves. If too many
 // do already, it waits for room, and rather than wait long leaves them to repair.
-func (w *write) letFinish(h *Host, waitingFor []*member, arrivals <-chan answer[*wire.Outcome], cancel context.CancelFunc) {
+func (w *write) letFinish(h *Host, waitingFor []*member, arrivals <-chan answer[*wire.Outcome], cancel context.CancelFunc, missed func()) {
 	if len(waitingFor) == 0 {
 		cancel()
 		return
@@ -210,7 +216,7 @@ func (w *write) letFinish(h *Host, waitingFor []*member, arrivals <-chan answer[
 		for _, m := range waitingFor {
 			h.noteStall(m)
 		}
-		h.repair.missed.Store(true)
+		missed()
 		cancel()
 		return
 	}
@@ -219,7 +225,7 @@ func (w *write) letFinish(h *Host, waitingFor []*member, arrivals <-chan answer[
 		defer cancel()
 		for range waitingFor {
 			if a := <-arrivals; a.err != nil {
-				h.repair.missed.Store(true)
+				missed()
 			}
 		}
 	}()

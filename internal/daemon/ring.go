@@ -16,8 +16,12 @@ import (
 	"github.com/ipfsring/ipfsring/internal/wire"
 )
 
-// joinPatience is how long a new host waits for the hosts of --join, which may be starting too.
-const joinPatience = 10 * time.Second
+const (
+	// joinPatience is how long a new host waits for the hosts of --join, which may be starting too.
+	joinPatience = 10 * time.Second
+	// turnPatience is for how much of that it also waits for other new hosts to go first.
+	turnPatience = 6 * time.Second
+)
 
 // listen binds the socket and the ports. closeDoors, which may be called
 // twice, closes those that users call.
@@ -93,13 +97,14 @@ func (d *daemon) askToJoin(ctx context.Context, founding bool) (*wire.View, erro
 	}
 	first := d.cfg.Join[0]
 	needed := founding && first != d.cfg.Listen && first != d.cfg.Advertise && first != d.node.Address()
-	for deadline := time.Now().Add(joinPatience); ; {
-		view, err := d.greetAny(ctx)
+	for start := time.Now(); ; {
+		takeTurn := needed && time.Since(start) < turnPatience
+		view, err := d.greetAny(ctx, takeTurn)
 		if !errors.Is(err, fault.Unreachable) {
 			return view, err
 		} else if !needed {
 			return nil, nil
-		} else if time.Now().After(deadline) {
+		} else if !takeTurn && time.Since(start) > joinPatience {
 			return nil, fault.Unreachable.Errorf("cannot join: %w; start that host first, or check --join", err)
 		}
 		select {
@@ -110,7 +115,7 @@ func (d *daemon) askToJoin(ctx context.Context, founding bool) (*wire.View, erro
 	}
 }
 
-func (d *daemon) greetAny(ctx context.Context) (view *wire.View, err error) {
+func (d *daemon) greetAny(ctx context.Context, takeTurn bool) (view *wire.View, err error) {
 	const wait = 2 * time.Second
 	ctx, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
@@ -121,7 +126,7 @@ func (d *daemon) greetAny(ctx context.Context) (view *wire.View, err error) {
 	replies := make(chan reply, len(d.cfg.Join))
 	for _, address := range d.cfg.Join {
 		go func() {
-			view, err := d.node.Greet(ctx, address, &wire.ExchangeRequest{View: &wire.View{Protocol: wire.Protocol}})
+			view, err := d.node.Greet(ctx, address, &wire.ExchangeRequest{View: &wire.View{Protocol: wire.Protocol}, TakeTurn: takeTurn})
 			replies <- reply{view, err}
 		}()
 	}

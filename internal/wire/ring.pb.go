@@ -165,9 +165,11 @@ func (*Empty) Descriptor() ([]byte, []int) {
 }
 
 type ExchangeRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	From          uint64                 `protobuf:"fixed64,1,opt,name=from,proto3" json:"from,omitempty"`
-	View          *View                  `protobuf:"bytes,2,opt,name=view,proto3" json:"view,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	From  uint64                 `protobuf:"fixed64,1,opt,name=from,proto3" json:"from,omitempty"`
+	View  *View                  `protobuf:"bytes,2,opt,name=view,proto3" json:"view,omitempty"`
+	// take_turn marks a newcomer that will ask again if another is ahead of it.
+	TakeTurn      bool `protobuf:"varint,3,opt,name=take_turn,json=takeTurn,proto3" json:"take_turn,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -214,6 +216,13 @@ func (x *ExchangeRequest) GetView() *View {
 		return x.View
 	}
 	return nil
+}
+
+func (x *ExchangeRequest) GetTakeTurn() bool {
+	if x != nil {
+		return x.TakeTurn
+	}
+	return false
 }
 
 // Target addresses a machine. A host whose view has another fingerprint
@@ -276,7 +285,10 @@ type RouteRequest struct {
 	Id      []byte                 `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
 	Routing uint32                 `protobuf:"varint,3,opt,name=routing,proto3" json:"routing,omitempty"`
 	// path lists the IDs of the machines visited so far.
-	Path          [][]byte `protobuf:"bytes,4,rep,name=path,proto3" json:"path,omitempty"`
+	Path [][]byte `protobuf:"bytes,4,rep,name=path,proto3" json:"path,omitempty"`
+	// silent lists the hosts that did not answer on the way. Without it, the
+	// machine after a dead owner would send the request round again.
+	Silent        []uint64 `protobuf:"fixed64,5,rep,packed,name=silent,proto3" json:"silent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -335,6 +347,13 @@ func (x *RouteRequest) GetRouting() uint32 {
 func (x *RouteRequest) GetPath() [][]byte {
 	if x != nil {
 		return x.Path
+	}
+	return nil
+}
+
+func (x *RouteRequest) GetSilent() []uint64 {
+	if x != nil {
+		return x.Silent
 	}
 	return nil
 }
@@ -1584,18 +1603,20 @@ const file_ring_proto_rawDesc = "" +
 	"\n" +
 	"ring.proto\x12\vipfsring.v1\x1a\n" +
 	"view.proto\"\a\n" +
-	"\x05Empty\"L\n" +
+	"\x05Empty\"i\n" +
 	"\x0fExchangeRequest\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x06R\x04from\x12%\n" +
-	"\x04view\x18\x02 \x01(\v2\x11.ipfsring.v1.ViewR\x04view\"6\n" +
+	"\x04view\x18\x02 \x01(\v2\x11.ipfsring.v1.ViewR\x04view\x12\x1b\n" +
+	"\ttake_turn\x18\x03 \x01(\bR\btakeTurn\"6\n" +
 	"\x06Target\x12\x12\n" +
 	"\x04view\x18\x01 \x01(\x06R\x04view\x12\x18\n" +
-	"\amachine\x18\x02 \x01(\tR\amachine\"y\n" +
+	"\amachine\x18\x02 \x01(\tR\amachine\"\x91\x01\n" +
 	"\fRouteRequest\x12+\n" +
 	"\x06target\x18\x01 \x01(\v2\x13.ipfsring.v1.TargetR\x06target\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\fR\x02id\x12\x18\n" +
 	"\arouting\x18\x03 \x01(\rR\arouting\x12\x12\n" +
-	"\x04path\x18\x04 \x03(\fR\x04path\" \n" +
+	"\x04path\x18\x04 \x03(\fR\x04path\x12\x16\n" +
+	"\x06silent\x18\x05 \x03(\x06R\x06silent\" \n" +
 	"\n" +
 	"RouteReply\x12\x12\n" +
 	"\x04path\x18\x01 \x03(\fR\x04path\"n\n" +
