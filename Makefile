@@ -8,16 +8,16 @@ ARCHES   ?= amd64 arm64 arm
 BENCH    ?= .
 FUZZTIME ?= 30s
 
-BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X github.com/ipfsring/ipfsring/internal/cli.version=$(VERSION)'
+BUILD := build -trimpath -ldflags '-s -w -X github.com/ipfsring/ipfsring/internal/cli.version=$(VERSION)'
 NEED  := .ci/need
 
 LINTER_VERSION := v2.15.0
 LINTER         := bin/golangci-lint-$(LINTER_VERSION)/golangci-lint
 
-.PHONY: build run stop test lint soak fuzz bench dist clean go
+.PHONY: build build-amd64 build-arm64 build-arm run stop test lint soak fuzz bench dist clean go
 
 build: go
-	$(BUILD) -o bin/ipfsring ./cmd/ipfsring
+	CGO_ENABLED=0 go $(BUILD) -o bin/ipfsring ./cmd/ipfsring
 
 run: build
 	@$(NEED) fusermount3
@@ -47,7 +47,7 @@ lint: go $(LINTER)
 	@.ci/generated
 	go vet ./...
 	go vet -tags soak ./...
-	GOARCH=arm go vet -tags soak ./...
+	packaging/go-arm vet -trimpath -tags soak ./...
 	$(LINTER) run --allow-parallel-runners ./...
 
 $(LINTER): | go
@@ -64,11 +64,16 @@ bench: go
 	@$(NEED) fusermount3
 	go test -run '^$$' -bench '$(value BENCH)' -benchtime 1x -p 1 -timeout 2h ./test ./btree
 
-dist: build
+dist: build $(ARCHES:%=build-%)
 	@$(NEED) dpkg-deb
 	rm -rf dist
-	for arch in $(ARCHES); do GOOS=linux GOARCH=$$arch GOARM=7 $(BUILD) -o bin/$$arch/ipfsring ./cmd/ipfsring || exit; done
 	packaging/dist '$(VERSION)' $(ARCHES)
+
+build-amd64 build-arm64: build-%: go
+	GOOS=linux GOARCH=$* CGO_ENABLED=0 go $(BUILD) -o bin/$*/ipfsring ./cmd/ipfsring
+
+build-arm: go
+	packaging/go-arm $(BUILD) -o bin/arm/ipfsring ./cmd/ipfsring
 
 # The files in .data are the user's, so they stay.
 clean: stop
