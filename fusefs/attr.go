@@ -25,11 +25,13 @@ func sizedAttr(ino uint64, mode uint32, size int64, owner fuse.Owner) fuse.Attr 
 func nameAttr(n *names.Inode) fuse.Attr {
 	attr := sizedAttr(uint64(n.Ino), n.Mode, n.Size+int64(len(n.Target)), fuse.Owner{Uid: n.UID, Gid: n.GID})
 	if attr.Nlink = uint32(len(n.Links)); n.IsFolder() {
-		attr.Nlink, attr.Size = uint32(2+n.Subfolders), blockSize
+		attr.Size = blockSize
 	}
 	if n.Ino == names.Root {
 		// Its folders are not listed.
 		attr.Nlink = 2
+	} else if n.IsFolder() && len(n.Links) > 0 {
+		attr.Nlink = uint32(2 + n.Subfolders)
 	}
 	attr.SetTimes(&n.Atime, &n.Mtime, &n.Ctime)
 	return attr
@@ -81,7 +83,7 @@ func (fs *filesystem) attributes(id nodeID, out *fuse.Attr) (valid time.Duration
 	case id.inTable():
 		return fs.tableAttributes(id, out)
 	}
-	n, err := fs.names.Get(id.ino())
+	n, err := fs.inode(id)
 	if err != nil {
 		return 0, err
 	}

@@ -116,6 +116,7 @@ func (fs *filesystem) Link(_ <-chan struct{}, in *fuse.LinkIn, name string, out 
 	}
 	if err == nil {
 		err = fs.answer(id, out)
+		distrustHardLink(out)
 	}
 	return fs.status(err)
 }

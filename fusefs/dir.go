@@ -9,6 +9,7 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
+	"github.com/ipfsring/ipfsring/internal/listing"
 	"github.com/ipfsring/ipfsring/internal/metrics"
 	"github.com/ipfsring/ipfsring/internal/names"
 )
@@ -105,7 +106,7 @@ func (fs *filesystem) listKeys(emit emitter) error {
 
 func (fs *filesystem) listStored(id nodeID, emit emitter) error {
 	folder, entries, err := fs.folderEntries(id)
-	if isMissing(err) {
+	if isMissing(err) || errors.Is(err, listing.ErrNotListing) {
 		// A listing that ends with ENOENT passes for an empty one.
 		return syscall.EIO
 	}

@@ -44,6 +44,7 @@ type filesystem struct {
 	nodes   nodeTable
 	handles handleTable
 	open    openFiles
+	orphans orphans
 	kernel  notifier
 }
 

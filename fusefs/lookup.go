@@ -24,10 +24,19 @@ func (fs *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, 
 		out.SetEntryTimeout(0)
 		out.SetAttrTimeout(0)
 	}
+	distrustHardLink(out)
 	if surplus := fs.nodes.surplus(); len(surplus) > 0 {
 		fs.kernel.dropEntries(surplus...)
 	}
 	return fs.finish(metrics.Lookup, start, err)
+}
+
+// distrustHardLink makes the kernel look a hard link up each time. Renamed to
+// its key, the entry would otherwise lead to a file that can still be written.
+func distrustHardLink(out *fuse.EntryOut) {
+	if out.IsRegular() && out.Nlink > 1 {
+		out.SetEntryTimeout(0)
+	}
 }
 
 func (fs *filesystem) lookup(in *fuse.InHeader, name string, out *fuse.EntryOut) error {
@@ -150,8 +159,11 @@ func (fs *filesystem) folderEntries(id nodeID) (node, []listing.Entry, error) {
 }
 
 func (fs *filesystem) Forget(id, lookups uint64) {
-	if nodeID(id).inTable() {
-		fs.nodes.forget(nodeID(id), lookups)
+	switch node := nodeID(id); {
+	case node.inTable():
+		fs.nodes.forget(node, lookups)
+	case node.isName():
+		fs.orphans.forget(node.ino())
 	}
 }
 
@@ -160,7 +172,7 @@ func (fs *filesystem) Readlink(_ <-chan struct{}, in *fuse.InHeader) ([]byte, fu
 	if n, _, ok := fs.nodes.get(id); ok && n.entry != nil {
 		return []byte(n.entry.Target), fuse.OK
 	}
-	n, err := fs.names.Get(id.ino())
+	n, err := fs.inode(id)
 	return []byte(linkTarget(id, &n)), fs.status(orStale(err))
 }
 

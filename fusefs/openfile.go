@@ -92,6 +92,7 @@ func (f *openFile) letGo() {
 	last := f.users == 0
 	if last {
 		delete(o.byNode, f.id)
+		f.fs.orphans.update(f.inode.Load())
 	}
 	o.mu.Unlock()
 	if !last {
@@ -114,7 +115,7 @@ func (f *openFile) closeDraft() {
 
 // openName opens a name, emptied if truncate is set.
 func (fs *filesystem) openName(id nodeID, truncate bool) (*fileHandle, error) {
-	f, err := fs.acquire(id, func() (names.Inode, error) { return fs.names.Get(id.ino()) })
+	f, err := fs.acquire(id, func() (names.Inode, error) { return fs.inode(id) })
 	if err != nil {
 		return nil, orStale(err)
 	}

@@ -35,7 +35,7 @@ func (fs *filesystem) removeName(in *fuse.InHeader, name string, folder bool) er
 	if err != nil {
 		return err
 	}
-	return fs.names.Remove(link, folder)
+	return fs.orphaning(link, func() error { return fs.names.Remove(link, folder) })
 }
 
 var renameModes = map[uint32]names.RenameMode{0: names.Replace, unix.RENAME_NOREPLACE: names.NoReplace, unix.RENAME_EXCHANGE: names.Exchange}
@@ -53,10 +53,14 @@ func (fs *filesystem) Rename(_ <-chan struct{}, in *fuse.RenameIn, oldName, newN
 		return fs.status(fs.renameToKey(from, key, newName))
 	}
 	to, err := fs.link(&in.InHeader, in.Newdir, newName)
-	if err == nil {
-		err = fs.names.Rename(from, to, mode)
+	if err != nil {
+		return fs.status(err)
 	}
-	return fs.status(err)
+	rename := func() error { return fs.names.Rename(from, to, mode) }
+	if mode != names.Replace {
+		return fs.status(rename())
+	}
+	return fs.status(fs.orphaning(to, rename))
 }
 
 // renameToKey is how rsync copies a key: the file stays for its own sake, and its name goes.

@@ -34,9 +34,9 @@ func (fs *filesystem) keyOf(id nodeID) (digest.Key, error) {
 	if !id.isName() {
 		return digest.Key{}, syscall.ENODATA
 	}
-	n, err := fs.names.Get(id.ino())
-	if f := fs.open.find(id); isMissing(err) && f != nil {
-		n, err = *f.inode.Load(), nil
+	n, err := fs.inode(id)
+	if f := fs.open.find(id); f != nil {
+		n, err = f.current()
 	}
 	if err == nil && !n.HasContent() {
 		err = syscall.ENODATA
