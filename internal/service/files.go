@@ -6,6 +6,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/api"
@@ -25,6 +26,9 @@ func (s *service) Put(ctx context.Context, req api.PutRequest, body io.Reader) (
 	// A wrong --from is refused before anything is stored.
 	if err := cmp.Or(s.writable(), s.host.CheckEntry(req.From)); err != nil {
 		return api.Stored{}, err
+	}
+	if strings.ContainsRune(string(req.Name), 0) {
+		return api.Stored{}, fault.Invalid.Errorf("the name %q has a NUL byte; give one without", req.Name)
 	}
 	stored, err := s.files.Put(ctx, body, string(req.Name))
 	if err != nil {

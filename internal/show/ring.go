@@ -66,7 +66,7 @@ func Joined(moved api.Moved) string { return move(moved, "joined", "in") }
 func Left(moved api.Moved) string { return move(moved, "left", "out") }
 
 func move(moved api.Moved, verb, way string) string {
-	return fmt.Sprintf("Machine %s (ID %s) %s the ring; %s moved %s (%s).\n",
+	return fmt.Sprintf("Machine %s (ID %s) %s the ring; %s moved %s (%s on disk).\n",
 		Text(moved.Name), moved.ID, verb, Count(moved.Moved, "file"), way, Size(moved.MovedBytes))
 }
 
