@@ -8,11 +8,8 @@ package main
 import (
 	"log"
 	"os"
-	"strings"
 
-	"github.com/spf13/cobra"
 	"github.com/spf13/cobra/doc"
-	"github.com/spf13/pflag"
 
 	"github.com/ipfsring/ipfsring/internal/cli"
 )
@@ -32,25 +29,6 @@ func write(dir, version string) error {
 		return err
 	}
 	root := cli.Root()
-	escapeHelp(root)
+	toMarkdown(root)
 	return doc.GenManTree(root, &doc.GenManHeader{Section: "1", Source: "ipfsring " + version, Manual: "ipfsring manual"}, dir)
-}
-
-// literal keeps help, which is plain text, from being read as Markdown.
-var literal = strings.NewReplacer(`\`, `\\`, "*", `\*`, "_", `\_`, "<", `\<`, "[", `\[`)
-
-func escapeHelp(cmd *cobra.Command) {
-	var long strings.Builder
-	for line := range strings.Lines(cmd.Long) {
-		if strings.HasPrefix(line, "  ") || strings.HasPrefix(line, "\t") {
-			long.WriteString("\t" + strings.TrimPrefix(line, "\t")) // a table or an example, set as it is
-		} else {
-			long.WriteString(literal.Replace(line))
-		}
-	}
-	cmd.Long = long.String()
-	cmd.LocalFlags().VisitAll(func(flag *pflag.Flag) { flag.Usage = literal.Replace(flag.Usage) })
-	for _, sub := range cmd.Commands() {
-		escapeHelp(sub)
-	}
 }
