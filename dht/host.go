@@ -77,6 +77,7 @@ type Host struct {
 	throttle *rate.Limiter
 	damage   damageList
 	writes   writeLog
+	journal  journal
 }
 
 // Open opens the host in cfg.Data, making a new ring or joining one if it has
@@ -92,7 +93,7 @@ func Open(cfg Config) (*Host, error) {
 		cfg.NewHash = sha1.New
 	}
 	h := &Host{
-		cfg: cfg, machines: map[string]*machine{}, expelled: make(chan struct{}), writes: newWriteLog(),
+		cfg: cfg, machines: map[string]*machine{}, expelled: make(chan struct{}), writes: newWriteLog(), journal: newJournal(),
 		stragglers: semaphore.NewWeighted(stragglerBytes), throttle: rate.NewLimiter(rate.Inf, 0),
 	}
 	if cfg.RepairRate > 0 {

@@ -30,8 +30,6 @@ type peerTable struct {
 	stalledAt map[wire.HostID]time.Time
 	// frozenAt has when a host last failed to answer even a ping.
 	frozenAt map[wire.HostID]time.Time
-	// wroteAt has the last write to each host that was not synced since.
-	wroteAt map[wire.HostID]time.Time
 	// calmAt is when the last upheaval ends.
 	calmAt time.Time
 }

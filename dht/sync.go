@@ -1,6 +1,7 @@
 package dht
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -8,9 +9,6 @@ import (
 	"github.com/ipfsring/ipfsring/internal/fault"
 	"github.com/ipfsring/ipfsring/internal/wire"
 )
-
-// selfSync is well past the time in which a host syncs unasked.
-const selfSync = 10 * time.Second
 
 // Sync returns when every write that this host has made is on a disk.
 func (h *Host) Sync(ctx context.Context) error { return h.syncHosts(ctx, true) }
@@ -21,43 +19,39 @@ func (h *Host) SyncOthers(ctx context.Context) error { return h.syncHosts(ctx, f
 
 func (h *Host) syncHosts(ctx context.Context, alsoSelf bool) error {
 	start := time.Now()
-	var hosts []wire.HostID
-	h.peers.mu.Lock()
-	for host := range h.peers.wroteAt {
-		hosts = append(hosts, host)
-	}
-	h.peers.mu.Unlock()
-
+	hosts := h.journal.unsynced()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	results := make(chan error, len(hosts))
 	for _, host := range hosts {
-		go func() { results <- h.syncHost(ctx, host, start) }()
+		go func() {
+			_, err := h.ring(host).Sync(ctx, &wire.Empty{})
+			if err == nil {
+				h.journal.synced(host, start)
+			}
+			results <- err
+		}()
 	}
 	if alsoSelf {
 		if err := h.group.Sync(); err != nil {
 			return err
 		}
 	}
-	// Every write is in minCopies zones, so that many less one may stay silent.
-	spare := h.view.Load().minCopies - 1
-	var failures []error
+	var failure error
 	var waited <-chan time.Time
-	for left := len(hosts); left > 0; {
-		if left+len(failures) <= spare && waited == nil {
+	for range hosts {
+		if waited == nil && h.journal.safe(h.view.Load(), start) {
 			waited = time.After(h.graceForSync(hosts))
 		}
 		select {
 		case err := <-results:
-			if left--; err != nil {
-				failures = append(failures, err)
-			}
+			failure = cmp.Or(failure, err)
 		case <-waited:
-			left = 0
+			return nil
 		}
 	}
-	if len(failures) > spare {
-		return fault.Unreachable.Errorf("recent writes may not be on disk: %s", failures[0].Error())
+	if failure != nil && !h.journal.safe(h.view.Load(), start) {
+		return fault.Unreachable.Errorf("recent writes may not be on disk: %s", failure.Error())
 	}
 	return nil
 }
@@ -68,19 +62,4 @@ func (h *Host) graceForSync(hosts []wire.HostID) time.Duration {
 		return 0
 	}
 	return patience
-}
-
-func (h *Host) syncHost(ctx context.Context, host wire.HostID, start time.Time) error {
-	_, err := h.ring(host).Sync(ctx, &wire.Empty{})
-	h.peers.mu.Lock()
-	defer h.peers.mu.Unlock()
-	wrote := h.peers.wroteAt[host]
-	// A host that is silent for this long has synced by itself, or never will.
-	if time.Since(wrote) > selfSync {
-		err = nil
-	}
-	if err == nil && wrote.Before(start) {
-		delete(h.peers.wroteAt, host)
-	}
-	return err
 }

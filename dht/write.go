@@ -112,9 +112,6 @@ func (w *write) send(ctx context.Context, h *Host, v *view, m *member) (*wire.Ou
 	if len(reply.GetOutcomes()) != len(w.records) || slices.ContainsFunc(reply.GetOutcomes(), wanted) {
 		return nil, fault.Damaged.Errorf("machine %q no longer has the file's content", m.Name)
 	}
-	if m.host != h.self {
-		h.peers.note(&h.peers.wroteAt, m.host)
-	}
 	return reply.GetOutcomes()[0], nil
 }
 
@@ -135,11 +132,15 @@ func (w *write) attempt(ctx context.Context, h *Host, v *view) (held []*wire.Out
 	vigil := h.watch(calls, queue)
 	arrivals := make(chan answer[*wire.Outcome], len(queue))
 	var asked, waitingFor []*member
+	var copies receipt
 	launch := func() {
 		m := queue[0]
 		queue, asked, waitingFor, w.outlived = queue[1:], append(asked, m), append(waitingFor, m), true
 		w.calls.Go(func() {
 			outcome, err := w.send(vigil[m.host], h, v, m)
+			if err == nil && m.host != h.self {
+				h.journal.took(&copies, m.host)
+			}
 			arrivals <- answer[*wire.Outcome]{m, outcome, err}
 		})
 	}
@@ -157,6 +158,7 @@ func (w *write) attempt(ctx context.Context, h *Host, v *view) (held []*wire.Out
 	impatient := time.NewTicker(patience)
 	defer impatient.Stop()
 	isLocal := func(m *member) bool { return m.host == h.self }
+	heldHere := false
 	for len(held) < v.minCopies || slices.ContainsFunc(waitingFor, isLocal) {
 		for len(queue) > 0 && len(held)+len(slices.DeleteFunc(slices.Clone(waitingFor), h.stalled)) < v.minCopies {
 			launch()
@@ -172,7 +174,7 @@ func (w *write) attempt(ctx context.Context, h *Host, v *view) (held []*wire.Out
 			waitingFor = slices.DeleteFunc(waitingFor, func(m *member) bool { return m == a.from })
 			switch fault.Of(a.err) {
 			case "":
-				held = append(held, a.value)
+				held, heldHere = append(held, a.value), heldHere || isLocal(a.from)
 			case fault.Redirect, fault.Collision:
 				return nil, a.err
 			default:
@@ -185,6 +187,9 @@ func (w *write) attempt(ctx context.Context, h *Host, v *view) (held []*wire.Out
 		case <-ctx.Done():
 			return nil, ctx.Err()
 		}
+	}
+	if !heldHere {
+		h.journal.add(&copies)
 	}
 	return held, nil
 }
