@@ -46,6 +46,8 @@ func TestTroubleIsShown(t *testing.T) {
 	page.await(howMany("#ring .arc.down"), "8")
 	page.awaitText("#health", "1 host down")
 	page.awaitText("#repair", "120 copies")
+	page.click("#ring .arc.down")
+	page.awaitText("#machine", "On diskunknown")
 	page.screenshot("host-down")
 	s.Close()
 	page.awaitText("#health", "no answer")

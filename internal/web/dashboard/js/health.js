@@ -4,8 +4,8 @@ import { $, figures, html, replace } from "./dom.js";
 import { bytes, count, number, visible } from "./format.js";
 import { watch } from "./state.js";
 
-// The daemon says what is left, not what there was: the bar runs from the most that this page has seen.
-let mostPending = 0;
+// The bar counts copies made, since what is pending is an estimate that also falls while nothing is repaired.
+let copiedBefore = Infinity;
 
 function verdict(status, offline) {
   if (offline) return ["down", offline.status === 401 ? "signed out" : "no answer"];
@@ -16,11 +16,12 @@ function verdict(status, offline) {
   return ["up", "healthy"];
 }
 
-function repair({ pending }) {
-  mostPending = pending && Math.max(mostPending, pending);
+function repair({ pending, copied }) {
+  copiedBefore = pending ? Math.min(copiedBefore, copied) : copied;
+  const done = copied - copiedBefore;
   return pending > 0 && html("label", { id: "repair" },
     `${number(pending)} ${pending === 1 ? "copy" : "copies"} still to make or move`,
-    html("progress", { max: mostPending, value: mostPending - pending }));
+    html("progress", { max: done + pending, value: done }));
 }
 
 watch(["ring", "offline"], ({ ring, offline }) => {

@@ -44,7 +44,7 @@ watch(["ring", "chosen", "table"], ({ ring, chosen, table }) => {
       Share: percent(machine.span),
       Files: number(machine.files),
       Owned: bytes(machine.bytes),
-      "On disk": bytes(machine.disk_bytes),
+      "On disk": machine.state === "down" ? "unknown" : bytes(machine.disk_bytes),
       Host: hostName(machine, machine.host),
       ...(machine.zone !== machine.host && { Zone: visible(machine.zone) }),
       Predecessor: machineButton(ring.step(machine, -1), "predecessor"),

@@ -7,7 +7,7 @@ import { state, watch } from "./state.js";
 import { trace } from "./trace.js";
 
 const wholeTreeFiles = 30; // a tree up to this size starts unfolded
-const keysShown = 4; // a node with more shows its first and last
+const keysShown = 4; // a node below the root with more shows its first and last
 const begin = newest();
 
 // A node is known by its path: the indexes of the children that lead to it.
@@ -20,7 +20,7 @@ function keyButton(key) {
 }
 
 function keyButtons({ keys }, place) {
-  if (keys.length <= keysShown) return keys.map(keyButton);
+  if (keys.length <= (place ? keysShown : wholeTreeFiles)) return keys.map(keyButton);
   const wide = view.widened.has(place);
   const click = () => {
     view.widened[wide ? "delete" : "add"](place);
@@ -55,7 +55,10 @@ function branch(node, path) {
 
 function draw() {
   const { tree } = view;
-  $("#tree-facts").textContent = tree ? `${count(tree.files, "file")} · order ${tree.order}` : "";
+  // With several copies, a tree also holds files that other machines own.
+  const owned = state.ring?.byID.get(view.machine)?.files;
+  const own = state.ring?.status.hosts > 1 && tree?.files > owned ? `, ${number(owned)} of them its own` : "";
+  $("#tree-facts").textContent = tree ? `${count(tree.files, "file")}${own} · order ${tree.order}` : "";
   replace($("#tree"), tree?.keys.length > 0 && html("ul", {}, branch(tree, [])));
 }
 
@@ -79,7 +82,7 @@ watch(["ring", "chosen"], ({ ring, chosen }) => {
   $("#tree-card").hidden = !machine;
   if (view.machine !== chosen) {
     const whole = machine?.files <= wholeTreeFiles;
-    view = { machine: chosen, whole, levels: whole ? 5 : 2, open: new Map(), widened: new Set(whole ? [""] : []) };
+    view = { machine: chosen, whole, levels: whole ? 5 : 2, open: new Map(), widened: new Set() };
     begin();
     say($("#tree-note"));
     draw();
