@@ -50,7 +50,9 @@ func permit(in *fuse.InHeader, attr *fuse.Attr, want access) error {
 }
 
 func (fs *filesystem) permitChown(in *fuse.SetAttrIn) error {
-	if uid, ok := in.GetUID(); ok && fs.checksAccess(&in.InHeader) && uid != in.Uid {
+	// In this request, in.Uid is the new owner and not the caller.
+	caller := &in.InHeader
+	if uid, ok := in.GetUID(); ok && fs.checksAccess(caller) && uid != caller.Uid {
 		return syscall.EPERM
 	}
 	return nil

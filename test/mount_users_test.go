@@ -54,7 +54,7 @@ func TestUnprivilegedDaemon(t *testing.T) {
 		refused touch $M/src/sealed/new; refused rm $M/src/sealed/f; refused chown 0 $M/src/a
 		chmod 444 $M/src/a; refused cp src/twin $M/src/a; refused truncate -s 0 $M/src/a; refused test -w $M/src/a
 		chmod 0 $M/src/a; refused cat $M/src/a
-		cat $M/src/large > /dev/null; chmod 600 $M/src; refused cat $M/src/large; refused stat $M/src/large; chmod 700 $M/src; cat $M/src/large > /dev/null
+		chmod 0 $M/src; refused ls $M/src; refused cd $M/src; chmod 700 $M/src
 		echo more >> $M/src/large; test $(stat -c %a $M/src/large) = 751
 		key=$(echo sealed | sha1sum | cut -c1-40); echo sealed > $key; chmod 444 $key; cp -a $key $M/; cmp $key $M/$key
 		cp $key $M/readonly; rm -f $M/$key
