@@ -55,6 +55,15 @@ func (l *writeLog) count(writes []record.WriteID, leases int) {
 	}
 }
 
+// forgetOld drops the writes that no collection can still ask about.
+func (l *writeLog) forgetOld() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	maps.DeleteFunc(l.touched, func(write record.WriteID, at time.Duration) bool {
+		return l.leases[write] == 0 && time.Since(l.start)-at > maxCollection
+	})
+}
+
 // withoutDead returns a fragment's record without the holders that were swept.
 func (l *writeLog) withoutDead(meta []byte) []byte {
 	l.mu.Lock()
@@ -136,6 +145,7 @@ func (m *machine) reviseEntries(b *blobstore.Batch, table wire.Table, entries []
 // in the trash expires, or the zero time.
 func (h *Host) Survey(ctx context.Context, everything bool) (reply *wire.SurveyReply, nextExpiry time.Time, err error) {
 	reply = &wire.SurveyReply{Session: h.writes.session, DiskBytes: h.Counters().DiskBytes}
+	h.writes.forgetOld()
 	now := h.cfg.Now()
 	err = h.revise(ctx, wire.Table_REMOVALS, func(meta []byte) ([]byte, error) {
 		file, err := record.DecodeFile(meta)
@@ -198,8 +208,6 @@ func (h *Host) Busy(req *wire.BusyRequest) (*wire.Writes, error) {
 	for write, at := range l.touched {
 		if at >= since || l.leases[write] > 0 {
 			busy[write] = true
-		} else if now-at > maxCollection {
-			delete(l.touched, write)
 		}
 	}
 	l.mu.Unlock()

@@ -2,9 +2,11 @@ package dht
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/record"
@@ -102,7 +104,7 @@ func (h *Host) finding(s spot, detail string) *wire.Finding {
 func (h *Host) Damage() (findings []*wire.Finding) {
 	for s, detail := range h.damage.snapshot() {
 		// It may have been stored again, removed or handed on.
-		if damaged, _, _ := h.inspect(s); damaged == nil {
+		if damaged, _, err := h.inspect(s); damaged == nil && !errors.Is(err, syscall.EIO) {
 			h.damage.forget(s)
 		} else {
 			findings = append(findings, h.finding(s, detail))
@@ -114,8 +116,10 @@ func (h *Host) Damage() (findings []*wire.Finding) {
 // heal replaces a damaged copy with a sound one from elsewhere, and reports
 // whether the copy is sound or gone afterwards.
 func (h *Host) heal(ctx context.Context, s spot) bool {
-	rec, _, _ := h.inspect(s)
-	if rec != nil {
+	rec, _, err := h.inspect(s)
+	if errors.Is(err, syscall.EIO) {
+		return false
+	} else if rec != nil {
 		traits, _ := record.Describe(s.table, rec.GetMeta())
 		err := h.withView(ctx, func(v *view) error {
 			body, err := h.fetchBody(ctx, v, s.table, rec.GetPosition(), traits.Body, s.machine)

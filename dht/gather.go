@@ -110,13 +110,4 @@ func unreachable[T any](answers []answer[T]) error {
 	return fault.Unreachable.Errorf("too few of the machines that should hold it answer; `ipfsring ctl host list` shows which hosts are down")
 }
 
-// standIns returns the live machines past the holders, on which a write may
-// have landed while holders were down.
-func (h *Host) standIns(v *view, id ID, holders []*member) []*member {
-	if v.steady && v.all.zones <= v.widest && !slices.ContainsFunc(holders, func(m *member) bool { return !h.alive(m) }) {
-		return nil
-	}
-	return slices.DeleteFunc(v.writers(id, 2*v.widest, h.alive), func(m *member) bool { return slices.Contains(holders, m) })
-}
-
 func (h *Host) troubled(m *member) bool { return !h.alive(m) || h.stalled(m) }

@@ -3,6 +3,7 @@ package dht
 import (
 	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/api"
@@ -17,13 +18,13 @@ type Peer struct {
 }
 
 // Peers lists the ring's hosts by name. With them comes a number that changes
-// whenever the ring does, and is 0 while a machine is down.
+// whenever the ring does, and is 0 while a host or a machine is down.
 func (h *Host) Peers() (peers []Peer, version uint64) {
 	v := h.view.Load()
 	for _, host := range v.hosts() {
 		peers = append(peers, h.peer(host))
 	}
-	if h.downZones(v) > 0 {
+	if h.downZones(v) > 0 || slices.ContainsFunc(peers, func(p Peer) bool { return p.State != api.Up }) {
 		return peers, 0
 	}
 	return peers, v.print

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/ipfsring/ipfsring/blobstore"
@@ -84,7 +85,7 @@ func (m *machine) get(table wire.Table, position []byte, withBody bool) (*stored
 		switch {
 		case errors.Is(err, blobstore.ErrChanged):
 			continue
-		case errors.Is(err, fault.Damaged):
+		case errors.Is(err, fault.Damaged), errors.Is(err, syscall.EIO):
 			m.host.noteDamage(m, s.table, position, err)
 			rec.Lost = true
 		case err != nil:

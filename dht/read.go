@@ -30,14 +30,13 @@ type lookup struct {
 func (l lookup) run(ctx context.Context, h *Host, v *view) (meta []byte, answers []getAnswer, err error) {
 	id := v.space.idAt(l.position)
 	holders := v.holders(id)
-	hit := func(a getAnswer) bool { return a.err == nil && a.value.GetRecord() != nil }
 	rounds := l.rounds(h, holders, h.standIns(v, id, holders))
 	if len(rounds) > 1 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, readDeadline)
 		defer cancel()
 	}
-	for i := 0; i < len(rounds) && err == nil && !slices.ContainsFunc(answers, hit); i++ {
+	for i := 0; i < len(rounds) && err == nil && !l.found(answers); i++ {
 		members := rounds[i]
 		// Only the nearest machine sends the body.
 		nearest := slices.MinFunc(members, h.compareNearness)
@@ -46,11 +45,11 @@ func (l lookup) run(ctx context.Context, h *Host, v *view) (meta []byte, answers
 			return h.get(ctx, m, &wire.GetRequest{Target: v.target(m), Table: l.table, Position: l.position, WithBody: l.withBody && m == nearest, WithPlace: l.allPlace})
 		}, func(more []getAnswer) verdict {
 			all := slices.Concat(answers, more)
-			found, overlap := slices.ContainsFunc(all, hit), silentZones(holders, all) < v.leastCopies
+			found, overlap := l.found(all), silentZones(holders, all) < v.leastCopies
 			switch {
 			case overlap && !l.allPlace && (found || l.quick) && slices.Equal(members, holders):
 				return complete
-			case overlap || found || l.quick || i < len(rounds)-1:
+			case overlap || found || l.quick || witnesses(all) >= v.minCopies || i < len(rounds)-1:
 				return adequate
 			}
 			return lacking
@@ -66,6 +65,28 @@ func (l lookup) run(ctx context.Context, h *Host, v *view) (meta []byte, answers
 		err = unreachable(answers)
 	}
 	return meta, answers, err
+}
+
+func hit(a getAnswer) bool { return a.err == nil && a.value.GetRecord() != nil }
+
+// found reports whether the search may end. The record of a removal does not
+// end it, since the file may have been stored again elsewhere.
+func (l lookup) found(answers []getAnswer) bool {
+	return slices.ContainsFunc(answers, func(a getAnswer) bool {
+		traits, _ := record.Describe(l.table, a.value.GetRecord().GetMeta())
+		return hit(a) && (l.allPlace || traits.Table != wire.Table_REMOVALS)
+	})
+}
+
+// witnesses counts the zones that have answered with a record.
+func witnesses(answers []getAnswer) int {
+	var zones []string
+	for _, a := range answers {
+		if hit(a) && !slices.Contains(zones, a.from.Zone) {
+			zones = append(zones, a.from.Zone)
+		}
+	}
+	return len(zones)
 }
 
 // rounds returns whom to ask, one group after another until the record is found.
@@ -128,7 +149,12 @@ func (h *Host) Lookup(ctx context.Context, key digest.Key, want Want) (file reco
 		if file, body = (record.File{}), nil; meta == nil || err != nil {
 			return err
 		}
-		if file, err = record.DecodeFile(meta); err != nil || want != Body || file.Form == record.Gone {
+		file, err = record.DecodeFile(meta)
+		// A removal is a miss too. Without an overlap, it takes as many zones to vouch for one as to make it.
+		if want == Meta && !file.Live() && witnesses(answers) < v.minCopies && silentZones(v.holders(v.space.idAt(l.position)), answers) >= v.leastCopies {
+			file, err = record.File{}, unreachable(answers)
+		}
+		if err != nil || want != Body || file.Form == record.Gone {
 			return err
 		}
 		wanted := record.BodyID{Form: file.Form, Root: file.Root}

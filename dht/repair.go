@@ -1,6 +1,7 @@
 package dht
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"sync/atomic"
@@ -139,7 +140,8 @@ func (h *Host) pass(ctx context.Context, v *view) (*wire.SettleReply, error) {
 	for _, t := range p.tasks {
 		unfinished, err := t.run(ctx, h, v)
 		if fault.Of(err) == fault.Redirect || ctx.Err() != nil {
-			return nil, err
+			// A pass that was cut short must never read as one with nothing left to do.
+			return nil, cmp.Or(ctx.Err(), err)
 		}
 		if err != nil {
 			unfinished = max(t.estimate, 1)

@@ -13,9 +13,13 @@ import (
 // Sync returns when every write that this host has made is on a disk.
 func (h *Host) Sync(ctx context.Context) error { return h.syncHosts(ctx, true) }
 
-// SyncOthers is Sync for the other hosts alone. What this host writes next to
-// its own disk cannot overtake what it wrote there before.
-func (h *Host) SyncOthers(ctx context.Context) error { return h.syncHosts(ctx, false) }
+// SyncOthers keeps what this host writes next from reaching a disk before what
+// it has written. Its own disk keeps that order by itself, so it is synced only
+// if it may have the one copy of something that another host's will count on.
+func (h *Host) SyncOthers(ctx context.Context) error {
+	v := h.view.Load()
+	return h.syncHosts(ctx, v.minCopies == 1 && sharesRing(v.wire))
+}
 
 func (h *Host) syncHosts(ctx context.Context, alsoSelf bool) error {
 	start := time.Now()
@@ -47,13 +51,16 @@ func (h *Host) syncHosts(ctx context.Context, alsoSelf bool) error {
 		case err := <-results:
 			failure = cmp.Or(failure, err)
 		case <-waited:
-			return nil
+			return h.group.Sync()
 		}
 	}
-	if failure != nil && !h.journal.safe(h.view.Load(), start) {
+	if failure == nil {
+		return nil
+	} else if !h.journal.safe(h.view.Load(), start) {
 		return fault.Unreachable.Errorf("recent writes may not be on disk: %s", failure.Error())
 	}
-	return nil
+	// This host's copy stands for those of the silent.
+	return h.group.Sync()
 }
 
 // graceForSync is how long to wait for hosts whose sync is not needed.

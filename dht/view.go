@@ -33,6 +33,8 @@ type view struct {
 	// all has every machine, and routes those that take writes.
 	all, routes *Ring
 	members     map[ID]*member
+	// sharedZones counts the hosts of each zone that has several.
+	sharedZones map[string]int
 	// steady says that no machine is coming or going.
 	steady bool
 	// replicas is how many zones a write goes to, and widest how many a read looks in.
@@ -65,6 +67,7 @@ func newView(w *wire.View) (*view, error) {
 		return nil, err
 	}
 	v.countCopies()
+	v.sharedZones = v.countSharedZones()
 	return v, nil
 }
 

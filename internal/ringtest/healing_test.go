@@ -1,8 +1,10 @@
 package ringtest
 
 import (
+	"context"
 	"errors"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -40,12 +42,7 @@ func TestReturningHoldersDoNotOutvoteARemoval(t *testing.T) {
 	key := r.hosts[0].fill(1, 100, 1)[0]
 	r.settle()
 	holders := slices.DeleteFunc(slices.Clone(r.hosts), func(h *host) bool { return !h.holds(key) })
-	// Without background work, nothing is handed back before the reads.
-	for _, h := range r.hosts {
-		h.stop()
-		h.cfg.Manual = true
-		h.open().start()
-	}
+	r.withoutBackgroundWork()
 	holders[0].stop()
 	holders[1].stop()
 	_, _, err := holders[2].files.Remove(r.ctx, key)
@@ -112,4 +109,32 @@ func TestASyncFailsOnlyIfAllCopiesAreOutOfReach(t *testing.T) {
 		t.Errorf("with the only copies out of reach: %v", err)
 	}
 	r.net.Heal()
+}
+
+func TestAnInterruptedPassIsNoSuccess(t *testing.T) {
+	t.Parallel()
+	r := newRing(t, 1, api.Config{Machines: 1})
+	h := r.hosts[0]
+	_, err := h.AddMachine(r.ctx, api.AddMachineRequest{Name: "second", Zone: "second"})
+	rig.Must(t, err)
+	rig.Must(t, h.SetReplicas(r.ctx, 1))
+	r.settle()
+	h.fill(20, 100, 1)
+
+	// A pass reads the clock as it makes its plan, which then has copies to make within the host.
+	ctx, cancel := context.WithCancel(r.ctx)
+	defer cancel()
+	var armed atomic.Bool
+	h.stop()
+	h.cfg.Manual, h.cfg.Now = true, func() time.Time {
+		if armed.Load() {
+			cancel()
+		}
+		return time.Now()
+	}
+	rig.Must(t, h.open().start().SetReplicas(r.ctx, 2))
+	armed.Store(true)
+	if reply, err := h.Server().Settle(ctx, &wire.Empty{}); err == nil {
+		t.Errorf("the pass reported %v", reply)
+	}
 }
