@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"syscall"
 
 	"github.com/ipfsring/ipfsring/btree"
 	"github.com/ipfsring/ipfsring/internal/fault"
@@ -36,7 +37,7 @@ func (s *Store) Check(ctx context.Context, repair bool) (flaws []Flaw, err error
 	}
 	s.mu.RUnlock()
 	s.shapeMu.Unlock()
-	if errors.Is(err, btree.ErrCorrupt) {
+	if errors.Is(err, btree.ErrCorrupt) || errors.Is(err, syscall.EIO) {
 		flaws = append(flaws, Flaw{fmt.Sprintf("%s was damaged, and is rebuilt from the packs", s.indexPath()), true})
 		s.rebuild(x, err)
 		err = s.Checkpoint()
@@ -52,7 +53,8 @@ func (s *Store) Check(ctx context.Context, repair bool) (flaws []Flaw, err error
 			}
 			flaws = append(flaws, Flaw{fmt.Sprintf("%s is damaged, cut short or missing", s.packPath(id)), repair && err == nil})
 		}
-		if err != nil {
+		// Bytes that cannot be read now may be later, so their pack stays and the check goes on.
+		if err != nil && !errors.Is(err, syscall.EIO) {
 			return flaws, err
 		}
 	}
@@ -67,10 +69,13 @@ func (s *Store) Check(ctx context.Context, repair bool) (flaws []Flaw, err error
 
 func (s *Store) packIsIntact(ctx context.Context, id packID, size int64) (bool, error) {
 	magic := make([]byte, len(packMagic))
-	if err := s.readPack(id, magic, 0); err != nil && !errors.Is(err, fault.Damaged) {
-		return false, err
+	intact, err := false, s.readPack(id, magic, 0)
+	if err == nil {
+		intact, err = s.salvagePack(position{pack: id}, size, func(record) error { return ctx.Err() })
 	}
-	intact, err := s.salvagePack(position{pack: id}, size, func(record) error { return ctx.Err() })
+	if errors.Is(err, fault.Damaged) || errors.Is(err, syscall.EIO) {
+		return false, nil
+	}
 	return intact && string(magic) == packMagic, err
 }
 

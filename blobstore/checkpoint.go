@@ -111,7 +111,17 @@ func (s *Store) writeIndex(emptied []packID) (holes []extent, err error) {
 	state := x.state()
 	// Nothing else can change the trees now, and readers need not wait for the disk.
 	s.mu.Unlock()
-	err = s.group.reserve.spendOn(func() error { return x.trees.Checkpoint(state) })
+	keep := int64(removalRoom)
+	if len(emptied) > 0 {
+		// The packs that then go give the room back.
+		keep = 0
+	}
+	err = s.group.reserve.spendOn(func() error {
+		if err := s.needFree(x.trees.Unwritten() + keep); err != nil {
+			return err
+		}
+		return x.trees.Checkpoint(state)
+	})
 	s.mu.Lock()
 	if err != nil {
 		for id, use := range struck {

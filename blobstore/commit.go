@@ -62,6 +62,14 @@ func openCommitFile(fsys disk.FS, dir string) (*commitFile, error) {
 }
 
 func (c *commitFile) write(next commit) error {
+	if err := c.fillSlot(next); err != nil {
+		return err
+	}
+	return c.syncSlot(next)
+}
+
+// fillSlot may be tried again if it fails.
+func (c *commitFile) fillSlot(next commit) error {
 	b := codec.AppendInt(nil, next.seq)
 	for _, id := range slices.Sorted(maps.Keys(next.ends)) {
 		b = next.ends[id].appendTo(binary.LittleEndian.AppendUint64(b, id))
@@ -69,9 +77,11 @@ func (c *commitFile) write(next commit) error {
 	if b = codec.Seal(commitMagic, b); len(b) > slotSize {
 		return fmt.Errorf("%d stores are more than a group can hold", len(next.ends))
 	}
-	if _, err := c.file.WriteAt(b, c.nextSlot*slotSize); err != nil {
-		return err
-	}
+	_, err := c.file.WriteAt(b, c.nextSlot*slotSize)
+	return err
+}
+
+func (c *commitFile) syncSlot(next commit) error {
 	if err := c.file.Sync(); err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package blobstore
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -73,7 +74,7 @@ func (s *Store) pickVictims(p policy) (victims []packID) {
 	}
 	// The cheapest go first, and make room for the others.
 	slices.SortStableFunc(victims, func(a, b packID) int {
-		return int((x.packs[a].size - x.packs[a].dead - x.packs[b].size + x.packs[b].dead) >> 20)
+		return cmp.Compare(x.packs[a].size-x.packs[a].dead, x.packs[b].size-x.packs[b].dead)
 	})
 	return victims
 }
@@ -130,9 +131,18 @@ func (s *Store) rewrite(ctx context.Context, victims []packID) error {
 	}
 	s.closeTip()
 	for _, id := range slices.Sorted(slices.Values(victims)) {
-		if err := s.removePack(id); err != nil {
+		if err := s.retirePack(id); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// retirePack removes a pack that was rewritten. Packs go oldest first, each for
+// good: if one outlived the pack with its deletions, a rebuild would undo them.
+func (s *Store) retirePack(id packID) error {
+	if err := s.removePack(id); err != nil {
+		return err
 	}
 	return s.group.fs.SyncDir(s.dir)
 }

@@ -160,8 +160,17 @@ func (g *Group) forget(id uint64) error {
 	g.syncMu.Lock()
 	defer g.syncMu.Unlock()
 	delete(g.commits.last.ends, id)
-	if err := g.commits.writeBoth(g.commits.last); err != nil {
-		g.fail(lostTrack(err))
+	// Both slots, so that no older commit has the store.
+	for range 2 {
+		if err := g.Err(); err != nil {
+			return err
+		}
+		if err := g.commits.fillSlot(g.commits.last); err != nil {
+			return err
+		}
+		if err := g.commits.syncSlot(g.commits.last); err != nil {
+			g.fail(lostTrack(err))
+		}
 	}
 	return g.Err()
 }

@@ -48,7 +48,10 @@ func (g *Group) recover(specs []Spec) (stores []*Store, err error) {
 	maps.DeleteFunc(g.commits.last.ends, func(id uint64, _ position) bool {
 		return !slices.ContainsFunc(specs, func(spec Spec) bool { return spec.ID == id })
 	})
-	return stores, g.commits.writeBoth(g.currentCommit())
+	if err := g.commits.writeBoth(g.currentCommit()); err != nil {
+		return nil, err
+	}
+	return stores, each(there, (*recovery).removeLeftovers)
 }
 
 // lastUnbrokenSeq returns the number of the last record before the first gap.
@@ -80,10 +83,17 @@ func (g *Group) replayDurable(r *recovery) error {
 	if err != nil || !there {
 		return err
 	}
-	if r.store, err = g.openStore(r.spec); err != nil {
+	if r.packs, err = listPacks(g.fs, r.spec.Dir); err != nil {
 		return err
 	}
-	if r.packs, err = listPacks(g.fs, r.spec.Dir); err != nil {
+	// The run that made the store may have died before its label was on disk,
+	// and without a pack nothing else tells it from a missing one.
+	if _, wasSynced := g.commits.last.ends[r.spec.ID]; !wasSynced {
+		if err := g.fs.SyncDir(r.spec.Dir); err != nil {
+			return err
+		}
+	}
+	if r.store, err = g.openStore(r.spec); err != nil {
 		return err
 	}
 	r.durable = g.commits.last.ends[r.spec.ID]
@@ -250,15 +260,28 @@ func (r *recovery) finish(last int64) error {
 	}
 	size, err := s.packSize(r.durable.pack)
 	s.tip = tip{end: r.durable, sealed: err != nil || size != r.durable.offset || s.index.packs[r.durable.pack] == nil}
-	for _, id := range r.packs {
-		// A compaction was cut short between its checkpoint and this removal.
-		if id <= r.durable.pack && s.index.packs[id] == nil {
-			if err := s.removePack(id); err != nil {
-				return err
-			}
+	return nil
+}
+
+// removeLeftovers finishes a compaction that was cut short between its
+// checkpoint and the removal of its packs.
+func (r *recovery) removeLeftovers() error {
+	s := r.store
+	left := slices.DeleteFunc(r.packs, func(id packID) bool { return id > r.durable.pack || s.index.packs[id] != nil })
+	if len(left) == 0 {
+		return nil
+	}
+	// The checkpoint that struck them may not be on disk, and the one before needs them.
+	err := s.index.trees.Checkpoint(s.index.state())
+	if fault.Of(err) == fault.NoSpace {
+		err = s.indexFile.Sync()
+	}
+	for _, id := range left {
+		if err == nil {
+			err = s.retirePack(id)
 		}
 	}
-	return nil
+	return err
 }
 
 // settlePack makes the kept part of the tail in one pack durable, and cuts off what follows.

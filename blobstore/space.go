@@ -18,6 +18,9 @@ const (
 	indexRoom   = 6 << 20
 	reserveName = "reserve"
 	reserveSize = 1 << 20
+	// removalRoom is left by checkpoints and compactions. If one that cannot
+	// finish took it, nothing could be removed to let it.
+	removalRoom = 256 << 10
 )
 
 // packLimitFor keeps packs small on a small disk, since compaction needs room
@@ -32,15 +35,18 @@ func (s *Store) headroom() int64 { return s.packLimit + indexRoom }
 // checkRoom refuses a record that would eat into the headroom. One without
 // bodies may take half of it, so that names can be changed on a full disk.
 func (s *Store) checkRoom(bodies int64) error {
+	if bodies == 0 {
+		return s.needFree(s.headroom() / 2)
+	}
+	return s.needFree(s.headroom() + bodies)
+}
+
+func (s *Store) needFree(size int64) error {
 	space, err := s.group.fs.Space(s.dir)
 	if err != nil {
 		return err
 	}
-	keep := s.headroom()
-	if bodies == 0 {
-		keep /= 2
-	}
-	if space.Free-bodies < keep {
+	if space.Free < size {
 		return fmt.Errorf("%s: %w; remove files and run `ipfsring ctl gc`", s.dir, syscall.ENOSPC)
 	}
 	return nil

@@ -50,7 +50,15 @@ func (g *Group) Sync() error {
 		err = each(dirs, g.fs.SyncDir)
 	}
 	if err == nil {
-		err = g.commits.write(next)
+		// A disk that copies on write can refuse this when it is full. No sync
+		// has failed then, so the next one may try again.
+		if err := g.commits.fillSlot(next); err != nil {
+			g.mu.Lock()
+			defer g.mu.Unlock()
+			g.backlog -= backlog
+			return err
+		}
+		err = g.commits.syncSlot(next)
 	}
 	if err != nil {
 		g.fail(lostTrack(err))
@@ -110,16 +118,17 @@ func (g *Group) pace() {
 func (g *Group) syncLoop(ctx context.Context) {
 	ticker := time.NewTicker(syncInterval)
 	defer ticker.Stop()
-	for {
+	for failing := false; ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
 		case <-g.syncSoon:
 		}
-		if err := g.Sync(); err != nil {
+		err := g.Sync()
+		if err != nil && !failing {
 			g.report(err)
-			return
 		}
+		failing = err != nil
 	}
 }

@@ -67,11 +67,20 @@ func (b *Batch) Pending(table Table, key []byte) (meta []byte, deleted, touched 
 	return nil, false, false
 }
 
+// size estimates what the batch takes in a pack.
+func (b *Batch) size() int64 {
+	size := b.bodies
+	for _, o := range b.ops {
+		size += opSize(o.key, o.meta)
+	}
+	return size
+}
+
 // Update applies all the changes that fill makes, or none. No other update
 // runs meanwhile, so what fill reads from the store stays true.
 func (s *Store) Update(fill func(*Batch) error) error { return s.update(fill, false) }
 
-// updateInHeadroom is Update for compaction, which may use all the free space.
+// updateInHeadroom is Update for compaction, which may use the headroom.
 func (s *Store) updateInHeadroom(fill func(*Batch) error) error { return s.update(fill, true) }
 
 func (s *Store) update(fill func(*Batch) error, compacting bool) error {
@@ -85,10 +94,14 @@ func (s *Store) update(fill func(*Batch) error, compacting bool) error {
 	if b.frees && b.bodies == 0 {
 		return s.group.reserve.spendOn(func() error { return s.commit(&b) })
 	}
-	if !compacting {
-		if err := s.checkRoom(b.bodies); err != nil {
-			return err
+	check := func() error { return s.checkRoom(b.bodies) }
+	if compacting {
+		check = func() error {
+			return s.group.reserve.spendOn(func() error { return s.needFree(b.size() + removalRoom) })
 		}
+	}
+	if err := check(); err != nil {
+		return err
 	}
 	return s.commit(&b)
 }

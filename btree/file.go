@@ -115,6 +115,9 @@ func (f *File) requirePages(n int64) error {
 // Order returns the order of the file's trees.
 func (f *File) Order() int { return f.order }
 
+// Unwritten estimates the bytes of nodes that the next [File.Checkpoint] must write.
+func (f *File) Unwritten() int64 { return f.dirty.Load() }
+
 // Tree returns tree number n, which is empty until something is put in it.
 func (f *File) Tree(n uint8) *Tree { return &Tree{f, int(n)} }
 
