@@ -7,9 +7,11 @@ package disk
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"path/filepath"
+	"syscall"
 )
 
 // An FS holds files. Errors wrap the system's: fs.ErrNotExist, syscall.ENOSPC.
@@ -52,21 +54,32 @@ type Space struct {
 // MakeDirs makes dir and its missing parents, durably.
 func MakeDirs(fsys FS, dir string) error {
 	parent := filepath.Dir(dir)
-	err := fsys.Mkdir(dir)
+	// A directory that exists may stem from a run that died before its sync.
+	// That can only be the last one made, which is dir or its nearest ancestor.
+	err := syncEntry(fsys, parent)
+	if err == nil {
+		err = fsys.Mkdir(dir)
+	}
 	if errors.Is(err, fs.ErrNotExist) && parent != dir {
 		if err := MakeDirs(fsys, parent); err != nil {
 			return err
 		}
 		err = fsys.Mkdir(dir)
 	}
-	// An existing directory may stem from a run that died before its sync.
 	if err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
-	if err := fsys.SyncDir(parent); !errors.Is(err, fs.ErrPermission) {
-		return err
+	return syncEntry(fsys, dir)
+}
+
+// syncEntry makes the name of path durable, unless it lies in a directory that
+// is another user's, or on a file system that has nothing to sync.
+func syncEntry(fsys FS, path string) error {
+	err := fsys.SyncDir(filepath.Dir(path))
+	if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EINVAL) || errors.Is(err, syscall.EROFS) {
+		return nil
 	}
-	return nil
+	return err
 }
 
 // ReadFile returns the whole of a small file.
@@ -99,7 +112,11 @@ func Replace(fsys FS, path string, data []byte) error {
 	if err := fsys.Rename(path+TempSuffix, path); err != nil {
 		return err
 	}
-	return fsys.SyncDir(filepath.Dir(path))
+	if err := fsys.SyncDir(filepath.Dir(path)); err != nil {
+		// The cause's kind is hidden: ENOSPC would say that nothing has changed.
+		return fmt.Errorf("%s may not be on disk: %s", path, err.Error())
+	}
+	return nil
 }
 
 func fill(file File, data []byte) error {

@@ -16,6 +16,17 @@ func (d *Disk) Kill() *Disk {
 	return next
 }
 
+// Fork returns a copy of the disk as it is now, with what is unsynced still
+// unsynced, and leaves d running. One run can so be cut before every step.
+func (d *Disk) Fork() *Disk {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	dead := d.dead
+	fork := d.successor(copies{}.of(d.root))
+	d.dead, fork.synced = dead, maps.Clone(d.synced)
+	return fork
+}
+
 // copies maps nodes to their copies, since several edits may lead to one node.
 type copies map[*node]*node
 
