@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ipfsring/ipfsring/dht"
@@ -28,6 +29,26 @@ type notices struct {
 	wake    chan struct{}
 	mu      sync.Mutex
 	pending *wire.Changes
+	// owed has the hosts that a notice did not reach.
+	owed map[wire.HostID]bool
+	// missed is set when another host says that this one is among them.
+	missed atomic.Bool
+}
+
+func (n *notices) owe(host wire.HostID) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.owed == nil {
+		n.owed = map[wire.HostID]bool{}
+	}
+	n.owed[host] = true
+}
+
+func (n *notices) takeOwed(host wire.HostID) bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	defer delete(n.owed, host)
+	return n.owed[host]
 }
 
 func (s *Store) notify(key digest.Key, restored bool) {
@@ -70,7 +91,7 @@ func (s *Store) noticeLoop() {
 	}
 }
 
-// send keeps trying while the host is up; once it is down, it will catch up by itself.
+// send keeps trying while the host is up; if that fails, the host is told later to catch up.
 func (s *Store) send(host wire.HostID, changes *wire.Changes) {
 	const tries = 10
 	deliver := func(part *wire.Changes) {
@@ -79,6 +100,10 @@ func (s *Store) send(host wire.HostID, changes *wire.Changes) {
 				return
 			}
 		}
+		s.notices.owe(host)
+	}
+	if isEmpty(changes) {
+		deliver(changes)
 	}
 	for keys := range slices.Chunk(changes.GetRemoved(), noticeBatch) {
 		deliver(&wire.Changes{Removed: keys})
@@ -88,7 +113,15 @@ func (s *Store) send(host wire.HostID, changes *wire.Changes) {
 	}
 }
 
+// isEmpty reports whether a notice says only that earlier ones were lost.
+func isEmpty(changes *wire.Changes) bool {
+	return len(changes.GetRemoved())+len(changes.GetRestored()) == 0
+}
+
 func (s *Store) follow(ctx context.Context, changes *wire.Changes) (err error) {
+	if isEmpty(changes) {
+		s.notices.missed.Store(true)
+	}
 	for _, key := range keysOf(changes.GetRemoved()) {
 		err = errors.Join(err, s.followIfNamed(ctx, key))
 	}
@@ -119,12 +152,23 @@ func keysOf(raw [][]byte) (keys []digest.Key) {
 }
 
 // catchUpLoop goes through the removals whenever a host has come or gone:
-// either side may have missed the other's notices.
+// either side may have missed the other's notices. A host that was frozen has
+// seen nobody go, so it is told.
 func (s *Store) catchUpLoop() {
+	var sends sync.WaitGroup
+	defer sends.Wait()
 	var known []dht.Peer
 	for wait := watchPause; s.pause(wait); {
 		peers, _ := s.host.Peers()
 		peers = slices.DeleteFunc(peers, func(p dht.Peer) bool { return p.State != api.Up })
+		for _, peer := range peers {
+			if s.notices.takeOwed(peer.ID) {
+				sends.Go(func() { s.send(peer.ID, new(wire.Changes)) })
+			}
+		}
+		if s.notices.missed.Swap(false) {
+			known = nil
+		}
 		if wait = watchPause; slices.EqualFunc(peers, known, func(a, b dht.Peer) bool { return a.ID == b.ID }) {
 			continue
 		}

@@ -42,8 +42,13 @@ type scrubber struct {
 
 func (s *Store) loadScrubState() error {
 	note, err := s.names.Note(noteScrub)
-	if err != nil || note == nil {
+	if err != nil {
 		return err
+	} else if note == nil {
+		// A new ring has nothing to verify but what it is about to write.
+		s.scrubber.status.Finished = s.cfg.Now()
+		s.saveScrubState()
+		return nil
 	}
 	r := codec.NewReader(note)
 	finished, cursor := r.Int(), r.Bytes()
