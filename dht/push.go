@@ -2,8 +2,10 @@ package dht
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
+	"errors"
 	"math"
 	"slices"
 
@@ -187,13 +189,16 @@ func (p *pusher) offer(ctx context.Context, to *member, entries []blobstore.Entr
 // It returns nil if the record has gone meanwhile.
 func (p *pusher) load(ctx context.Context, position []byte) (*wire.Record, error) {
 	table := p.span.GetTable()
-	_, rec, err := p.from.get(table, position, true)
+	s, rec, err := p.from.get(table, position, true)
 	if err != nil || !rec.GetLost() {
 		return rec, err
 	}
 	traits, err := record.Describe(table, rec.GetMeta())
 	if body, _ := p.host.fetchBody(ctx, p.view, table, position, traits.Body, p.from); body != nil {
 		rec.Body, rec.Lost = body, false
+	} else if _, failed := p.from.readBody(s); !errors.Is(failed, fault.Damaged) {
+		// The disk may yet give up the only copy, which handing on its loss would drop.
+		return nil, cmp.Or(failed, fault.Unreachable.Errorf("machine %q failed a read", p.from.name))
 	}
 	return rec, err
 }

@@ -41,6 +41,7 @@ type host struct {
 	*dht.Host
 	ring     *ring
 	cfg      dht.Config
+	disk     *disktest.Disk
 	endpoint wiretest.Endpoint
 	files    *files.Store // nil while the host is stopped
 }
@@ -79,9 +80,9 @@ func (r *ring) check() {
 func (r *ring) add(skew time.Duration) *host {
 	log := logrus.New()
 	log.SetOutput(io.Discard)
-	h := &host{ring: r, endpoint: r.net.Network(0)}
+	h := &host{ring: r, disk: disktest.New(1), endpoint: r.net.Network(0)}
 	h.cfg = dht.Config{
-		Config: r.flags, Log: log, FS: disktest.New(1), Network: &h.endpoint,
+		Config: r.flags, Log: log, FS: h.disk, Network: &h.endpoint,
 		Now: func() time.Time { return time.Now().Add(skew) }, Broadcast: func() { h.endpoint.Broadcast() },
 	}
 	h.cfg.Name = fmt.Sprint("h", r.made)
