@@ -163,7 +163,7 @@ func (fs *filesystem) setAttr(id nodeID, in *fuse.SetAttrIn) error {
 }
 
 func applySetAttr(n *names.Inode, in *fuse.SetAttrIn, now time.Time) {
-	if in.Valid&fuse.FATTR_KILL_SUIDGID != 0 {
+	if n.Ctime = now; in.Valid&fuse.FATTR_KILL_SUIDGID != 0 {
 		dropPrivileges(n)
 	}
 	if mode, ok := in.GetMode(); ok {

@@ -69,7 +69,8 @@ func (fs *filesystem) lookup(in *fuse.InHeader, name string, out *fuse.EntryOut)
 		return syscall.ENOENT
 	case parent.isMirror():
 		return fs.answer(mirrorNode(n.Ino, parent.depth()+1), out)
-	case n.IsFile() && fs.open.find(nodeID(n.Ino)) != nil:
+	case n.IsFile():
+		// It may be open, or have been closed with another size since it was read.
 		return fs.answer(nodeID(n.Ino), out)
 	}
 	fs.answerName(&n, out)

@@ -118,3 +118,25 @@ func TestRemovedFolderStaysUsableWhileItIsOpen(t *testing.T) {
 	h := mountStart(t)
 	mountEqual(t, "its links", h.Shell(`mkdir $M/d; cd $M/d; rmdir ../d; ls; stat -c %h .`), "0\n")
 }
+
+// A time that moved at close, unknown to the kernel, would make tar say that the file changed as it was read.
+func TestCloseChangesNoTime(t *testing.T) {
+	h, before := mountStart(t), map[string]unix.Stat_t{}
+	for name, finish := range map[string]func(fd int) error{
+		"written":   func(int) error { return nil },
+		"chmod":     func(fd int) error { return unix.Fchmod(fd, 0o600) },
+		"times set": func(fd int) error { return unix.Futimes(fd, []unix.Timeval{{Sec: 1}, {Sec: 2}}) },
+	} {
+		file := mountOpen(t, h.Path(name), os.O_WRONLY|os.O_CREATE)
+		mountAppend(t, file, name)
+		rig.Must(t, finish(int(file.Fd())))
+		before[name] = mountStat(t, file.Name())
+		rig.Must(t, file.Close())
+	}
+	h.Restart()
+	for name, want := range before {
+		got := mountStat(t, h.Path(name))
+		got.Dev = want.Dev
+		mountEqual(t, name, got, want)
+	}
+}

@@ -61,7 +61,8 @@ func TestInterimVersionCanBeReadUntilItIsWithdrawn(t *testing.T) {
 	mountAppend(t, file, " second")
 	rig.Must(t, file.Close())
 	mountListsOnly(t, h, "first second")
-	mountMissing(t, reader.Name())
+	_, err := os.ReadFile(reader.Name())
+	mountFails(t, "opening the interim version", err, unix.ENOENT)
 	mountEqual(t, "the open interim version", mountReadAt(t, reader), "first")
 	mountEqual(t, "the trash", h.Ctl("ls", "--trash"), "")
 }

@@ -247,14 +247,14 @@ func (x *tx) exchange(from, to Link, a, b *Inode) error {
 	return x.attach(from, b)
 }
 
-// Change alters an inode's mode, owner, times or content.
+// Change alters an inode's mode, owner, times or content. It sets no time of
+// its own: a file has changed when it is written, not when it is stored.
 func (t *Tree) Change(ino Ino, change func(*Inode)) (n Inode, err error) {
 	err = t.update(func(x *tx) error {
 		if n, err = x.inode(ino); err != nil {
 			return err
 		}
 		before := n
-		n.Ctime = x.now
 		change(&n)
 		x.save(&n)
 		if n.Key == before.Key {
