@@ -68,7 +68,7 @@ func (s server) Route(ctx context.Context, req *wire.RouteRequest) (*wire.RouteR
 		return !m.offline && !slices.Contains(silent, uint64(m.host))
 	}
 	for at := v.routes.Owner(ID(entry.GetId())); ; {
-		next, err := v.routes.NextHop(at, ID(req.GetId()), Routing(req.GetRouting()), alive)
+		next, err := v.routes.nextHop(at, ID(req.GetId()), Routing(req.GetRouting()), alive)
 		switch {
 		case err != nil:
 			return nil, fault.Unreachable.Errorf("%w", err)

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/rig"
 )
 
@@ -102,8 +103,10 @@ func BenchmarkHostsJoin(b *testing.B) {
 			n.add(r).Ctl("status", "--wait")
 			moved := n.traffic(b) - before
 			least := 0.0
+			machines := rig.Rows[api.Machine](a, "machine", "list")
 			for _, key := range keys {
-				if slices.Contains(hostsHolding(a, key), "h4") {
+				owner := slices.IndexFunc(machines, func(m api.Machine) bool { return fmt.Sprintf("%040s", m.ID[len("0x"):]) >= key })
+				if slices.Contains(hostsAfter(machines, max(owner, 0)), "h4") {
 					least += float64(c.size)
 				}
 			}

@@ -41,9 +41,14 @@ func hostsHolding(h *rig.Host, key string) (names []string) {
 	return names
 }
 
-// hostsNamed returns the host that the ring knows by name.
-func hostsNamed(r *rig.Ring, name string) *rig.Host {
-	return r.Hosts[slices.IndexFunc(r.Hosts, func(h *rig.Host) bool { return slices.Contains(h.Flags, name) })]
+// hostsAfter names the three hosts that should hold what a machine of the list owns.
+func hostsAfter(machines []api.Machine, owner int) (names []string) {
+	for i := owner; len(names) < 3; i++ {
+		if host := machines[i%len(machines)].Host; !slices.Contains(names, host) {
+			names = append(names, host)
+		}
+	}
+	return names
 }
 
 func hostsExcept(all []*rig.Host, out ...*rig.Host) []*rig.Host {

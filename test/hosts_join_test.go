@@ -3,7 +3,6 @@ package test
 import (
 	"os"
 	"path/filepath"
-	"slices"
 	"testing"
 
 	"github.com/ipfsring/ipfsring/internal/api"
@@ -108,11 +107,8 @@ func TestHostsJoiningAtOnceEvenOutTheRing(t *testing.T) {
 	owned, held := map[string]float64{}, map[string]float64{}
 	for i, m := range machines {
 		owned[m.Host] += m.Share
-		var holders []string
-		for j := i; len(holders) < 3; j++ {
-			if host := machines[j%len(machines)].Host; !slices.Contains(holders, host) {
-				holders, held[host] = append(holders, host), held[host]+m.Share/3
-			}
+		for _, host := range hostsAfter(machines, i) {
+			held[host] += m.Share / 3
 		}
 	}
 	for host := range held {

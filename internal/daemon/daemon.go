@@ -48,7 +48,7 @@ func Run(ctx context.Context, cfg api.Config, log *logrus.Logger, ready func(sig
 	d := &daemon{cfg: cfg, log: log}
 	if err := d.start(ctx); err != nil {
 		// The cause of the failure matters more than what follows from it.
-		if d.stop(); ctx.Err() != nil {
+		if _ = d.stop(); ctx.Err() != nil {
 			return nil
 		}
 		return err
