@@ -2,20 +2,14 @@ package dht
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/ipfsring/ipfsring/internal/digest"
 	"github.com/ipfsring/ipfsring/internal/fault"
 	"github.com/ipfsring/ipfsring/internal/record"
 	"github.com/ipfsring/ipfsring/internal/wire"
 )
-
-// stragglerBytes bounds the copies that are still on their way after their
-// writes succeeded. Beyond it, writers wait for the slowest host.
-const stragglerBytes = 16 << 20
 
 // PutFile merges a file's record into its copies, and returns the result.
 // body is nil for a change to a record that is already stored.
@@ -116,9 +110,8 @@ func (w *write) send(ctx context.Context, h *Host, v *view, m *member) (*wire.Ou
 }
 
 // attempt sends to the first live machine of each zone, and returns when
-// minCopies of them hold the records. Where one fails or is slow, the next
-// zone stands in.
-func (w *write) attempt(ctx context.Context, h *Host, v *view) (held []*wire.Outcome, err error) {
+// minCopies of them hold the records.
+func (w *write) attempt(ctx context.Context, h *Host, v *view) ([]*wire.Outcome, error) {
 	queue := v.writers(v.space.idAt(w.records[0].GetPosition()), 2*v.replicas, h.alive)
 	if len(queue) < v.minCopies {
 		return nil, errTooFewZones(v, len(queue))
@@ -129,109 +122,11 @@ func (w *write) attempt(ctx context.Context, h *Host, v *view) (held []*wire.Out
 	}
 	// The copies outlive the caller's context: they are wanted either way.
 	calls, cancel := context.WithCancel(h.ctx)
-	vigil := h.watch(calls, queue)
-	arrivals := make(chan answer[*wire.Outcome], len(queue))
-	var asked, waitingFor []*member
-	var copies receipt
-	launch := func() {
-		m := queue[0]
-		queue, asked, waitingFor, w.outlived = queue[1:], append(asked, m), append(waitingFor, m), true
-		w.calls.Go(func() {
-			outcome, err := w.send(vigil[m.host], h, v, m)
-			if err == nil && m.host != h.self {
-				h.journal.took(&copies, m.host)
-			}
-			arrivals <- answer[*wire.Outcome]{m, outcome, err}
-		})
-	}
-	var failures []answer[*wire.Outcome]
-	defer func() {
-		missed := func() { h.repair.nudges.add(asked) }
-		if len(failures) > 0 || len(asked) > v.replicas {
-			missed()
-		}
-		w.letFinish(h, waitingFor, arrivals, cancel, missed)
-	}()
-	for range min(v.replicas, len(queue)) {
-		launch()
-	}
-	impatient := time.NewTicker(patience)
-	defer impatient.Stop()
-	isLocal := func(m *member) bool { return m.host == h.self }
-	heldHere := false
-	for len(held) < v.minCopies || slices.ContainsFunc(waitingFor, isLocal) {
-		for len(queue) > 0 && len(held)+len(slices.DeleteFunc(slices.Clone(waitingFor), h.stalled)) < v.minCopies {
-			launch()
-		}
-		if len(waitingFor) == 0 {
-			if err := unreachable(failures); !errors.Is(err, fault.Unreachable) {
-				return nil, err
-			}
-			return nil, errTooFewZones(v, len(held))
-		}
-		select {
-		case a := <-arrivals:
-			waitingFor = slices.DeleteFunc(waitingFor, func(m *member) bool { return m == a.from })
-			switch fault.Of(a.err) {
-			case "":
-				held, heldHere = append(held, a.value), heldHere || isLocal(a.from)
-			case fault.Redirect, fault.Collision:
-				return nil, a.err
-			default:
-				failures = append(failures, a)
-			}
-		case <-impatient.C:
-			for _, m := range waitingFor {
-				h.noteStall(m)
-			}
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		}
-	}
-	if !heldHere {
-		h.journal.add(&copies)
-	}
-	return held, nil
+	f := &fanOut{write: w, host: h, view: v, vigil: h.watch(calls, queue), queue: queue, arrivals: make(chan answer[*wire.Outcome], len(queue))}
+	defer f.letFinish(cancel)
+	return f.run(ctx)
 }
 
 func errTooFewZones(v *view, have int) error {
 	return fault.Unreachable.Errorf("a change needs %d zones and only %d answered; bring a host back, or lower --min-copies", v.minCopies, have)
-}
-
-// letFinish leaves the remaining copies to go on by themselves. If too many
-// do already, it waits for room, and rather than wait long leaves them to repair.
-func (w *write) letFinish(h *Host, waitingFor []*member, arrivals <-chan answer[*wire.Outcome], cancel context.CancelFunc, missed func()) {
-	if len(waitingFor) == 0 {
-		cancel()
-		return
-	}
-	const overhead = 16 << 10
-	weight := int64(overhead)
-	for _, rec := range w.records {
-		weight += int64(len(rec.GetBody()) + len(rec.GetMeta()))
-	}
-	weight = min(weight, stragglerBytes)
-	room := h.stragglers.TryAcquire(weight)
-	if !room && !slices.ContainsFunc(waitingFor, h.stalled) {
-		brief, done := context.WithTimeout(h.ctx, patience)
-		room = h.stragglers.Acquire(brief, weight) == nil
-		done()
-	}
-	if !room {
-		for _, m := range waitingFor {
-			h.noteStall(m)
-		}
-		missed()
-		cancel()
-		return
-	}
-	go func() {
-		defer h.stragglers.Release(weight)
-		defer cancel()
-		for range waitingFor {
-			if a := <-arrivals; a.err != nil {
-				missed()
-			}
-		}
-	}()
 }

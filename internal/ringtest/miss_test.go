@@ -69,3 +69,24 @@ func TestPruneWaitsForAHostWithoutMachines(t *testing.T) {
 	}
 	r.net.Heal()
 }
+
+func TestAFailedChangeLeavesNoTraceOnALoneHost(t *testing.T) {
+	t.Parallel()
+	r := newRing(t, 3, api.Config{Machines: 1, RepairAfter: time.Hour})
+	lone := r.hosts[0]
+	kept := lone.fill(1, 100, 1)[0]
+	r.net.PartitionSilently([]wire.HostID{lone.Self()})
+	_, putErr := lone.put([]byte("refused"))
+	_, _, removeErr := lone.files.Remove(r.ctx, kept)
+	if !errors.Is(putErr, fault.Unreachable) || !errors.Is(removeErr, fault.Unreachable) {
+		t.Errorf("storing gave %v, and removing %v", putErr, removeErr)
+	}
+	r.net.Heal()
+	_, err := lone.read(kept)
+	rig.Must(t, err)
+	for listed, err := range lone.files.List(r.ctx, nil, "") {
+		if err != nil || listed.Key != kept {
+			t.Errorf("listed %s: %v", listed.Key, err)
+		}
+	}
+}
