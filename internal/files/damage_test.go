@@ -181,3 +181,21 @@ func TestUnreadableSectorIsDamage(t *testing.T) {
 	h.disk.Intercept(nil)
 	h.holds(t, key, data)
 }
+
+func TestDamagedNameNeverPassesForEmptyFile(t *testing.T) {
+	const pack = dataDir + "/names/00000001.pack"
+	h := start(t, &host{})
+	key := h.mustWrite(t, "report", []byte("content"))
+	must(t, errors.Join(h.Index(ctx), h.Host().Sync(ctx)))
+	whole, err := disk.ReadFile(h.disk, pack)
+	must(t, err)
+	for at := int64(0); at < int64(len(whole)); at += 11 {
+		harmed := &host{disk: h.disk.Fork()}
+		must(t, errors.Join(harmed.disk.FlipBit(pack, 8*at), harmed.open()))
+		if n, err := harmed.Names().Lookup(inRoot("report")); err == nil && n.Key != key {
+			t.Errorf("byte %d: the name leads to %s", at, n.Key)
+		}
+		harmed.holds(t, key, []byte("content"))
+		harmed.abandon((*disktest.Disk).Kill)
+	}
+}

@@ -70,6 +70,11 @@ func Open(host *dht.Host) (s *Store, err error) {
 	if s.names, err = names.Open(host.Own(), cfg.Now); err != nil {
 		return nil, err
 	}
+	if host.Own().Lossy() {
+		if err := s.dropHollowNames(names.Root); err != nil {
+			s.log.WithError(err).Warn("names that have lost their content cannot be dropped")
+		}
+	}
 	o := content.Options{NewHash: cfg.NewHash, TempDir: filepath.Join(cfg.Data, "tmp")}
 	if cfg.Network != nil && cfg.CacheSize > 0 {
 		o.CacheDir, o.CacheSize = filepath.Join(cfg.Data, "cache"), cfg.CacheSize

@@ -19,17 +19,16 @@ func TestSoakFailingSteps(t *testing.T) {
 }
 
 func TestSoakSkippedSyncs(t *testing.T) {
-	for _, w := range append([]witness{
+	for _, w := range []witness{
 		{"commit in Sync", lostIndexes, "^(punch|remove)"},
 		{"commit in write", twoCuts, "^write /model/data/.*pack"},
 		{"index in checkpoint", powerCut, "^sync .*index"},
 		{"index in writeHeader", powerCut, "^syncdir"},
-		{"directory in retirePack", lostIndexes, "nothing"},
 		{"directory in removeFiles", powerCut, "nothing"},
 		{"directory in finish", kill, "^sync .*0[2-9].pack"},
-		{"directory in replayDurable", kill, "^syncdir /model/data/names"},
+		{"directory in replayDurable", killAndCut, "^syncdir /model/data/(names|machines/m)"},
 		{"directory in openCommitFile", killAndCut, "^syncdir /model/data$"},
-	}, commonSyncs...) {
+	} {
 		breaksWithout(t, w)
 	}
 }

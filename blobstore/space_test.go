@@ -1,0 +1,83 @@
+package blobstore_test
+
+import (
+	"errors"
+	"strconv"
+	"syscall"
+	"testing"
+
+	"github.com/ipfsring/ipfsring/blobstore"
+	"github.com/ipfsring/ipfsring/internal/disk/disktest"
+	"github.com/ipfsring/ipfsring/internal/rig"
+)
+
+func TestFullDiskTakesRemovalsAndThenWritesAgain(t *testing.T) {
+	f := newFixture(t)
+	f.disk.SetCapacity(12 << 20)
+	body, count := rig.Noise(20<<10, 1), 0
+	err := f.put("0", body)
+	for ; err == nil; err = f.put(strconv.Itoa(count), body) {
+		count++
+	}
+	if !errors.Is(err, syscall.ENOSPC) {
+		t.Fatalf("a full disk gives %v", err)
+	}
+	// Something else takes the room that was kept.
+	f.disk.SetCapacity(f.disk.Used())
+	for i := 1; i < count; i++ {
+		must(t, f.delete(strconv.Itoa(i)))
+	}
+	must(t, f.Compact(ctx))
+	if used := f.Stats().DiskBytes; used > 1<<20 {
+		t.Errorf("one small entry takes %d bytes", used)
+	}
+	f.disk.SetCapacity(12 << 20)
+	must(t, f.put("again", body))
+}
+
+func TestUpkeepLeavesRoomForRemovals(t *testing.T) {
+	const count = 1500
+	for name, fill := range map[string]func(*blobstore.Batch, []byte){
+		"a pack too large to copy":      func(b *blobstore.Batch, key []byte) { b.PutBody(0, key, nil, make([]byte, 2000)) },
+		"an index too large to be kept": func(b *blobstore.Batch, key []byte) { b.Put(0, key, make([]byte, 2000)) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			f := newFixture(t)
+			f.cacheSize = 0
+			f.disk.SetCapacity(1 << 30)
+			f.restart(func() {})
+			for i := range count {
+				must(t, f.update(func(b *blobstore.Batch) { fill(b, []byte(strconv.Itoa(i))) }))
+			}
+			f.disk.SetCapacity(f.disk.Used())
+			for i := range count {
+				if must(t, f.delete(strconv.Itoa(i))); i%100 != 50 {
+					continue
+				}
+				if err := f.Compact(ctx); !errors.Is(err, syscall.ENOSPC) {
+					must(t, err)
+				}
+			}
+			must(t, f.Compact(ctx))
+			if used := f.disk.Used(); used > 1<<19 {
+				t.Errorf("an empty store takes %d bytes", used)
+			}
+		})
+	}
+}
+
+func TestFailedCommitWriteIsTriedAgain(t *testing.T) {
+	f := newFixture(t)
+	must(t, f.put("key", []byte("body")))
+	f.disk.Intercept(func(op disktest.Op, path string) disktest.Action {
+		if op == disktest.OpWrite && path == "/commit" {
+			return disktest.ShortWrite
+		}
+		return disktest.Proceed
+	})
+	if err := f.group.Sync(); !errors.Is(err, syscall.ENOSPC) {
+		t.Fatalf("the sync gives %v", err)
+	}
+	f.disk.Intercept(nil)
+	must(t, errors.Join(f.put("more", nil), f.group.Sync()))
+}
