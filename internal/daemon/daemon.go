@@ -57,6 +57,7 @@ func Run(ctx context.Context, cfg api.Config, log *logrus.Logger, ready func(sig
 	if d.web != nil {
 		signInURL = d.web.SignInURL()
 	}
+	log.WithField("data", d.cfg.Data).Info("started")
 	ready(signInURL)
 	return errors.Join(d.wait(ctx), d.stop())
 }
