@@ -109,6 +109,9 @@ func (fs *filesystem) tableAttributes(id nodeID, out *fuse.Attr) (time.Duration,
 		return longCache, nil
 	}
 	file, err := fs.store.Stat(fs.ctx, n.key)
+	if n.gone {
+		err = syscall.ENOENT
+	}
 	if err != nil && readers > 0 {
 		// A reader reads on to the end, and may ask where that is.
 		return 0, nil

@@ -11,7 +11,6 @@ import (
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/content"
 	"github.com/ipfsring/ipfsring/internal/fault"
-	"github.com/ipfsring/ipfsring/internal/files"
 	"github.com/ipfsring/ipfsring/internal/metrics"
 )
 
@@ -27,9 +26,8 @@ type fileHandle struct {
 	changed, mapped bool
 	// synced says that a version was synced, so that a later failure must leave one.
 	synced bool
-	claim  *files.Claim
-	// claimedAt and truncationsAt are the file's counts for the claim.
-	claimedAt, truncationsAt int
+	// version is the last that this handle stored, while its claim is not nil.
+	version
 	// err is why this handle's writing failed.
 	err error
 }
@@ -87,11 +85,15 @@ func (h *fileHandle) change(apply func(*content.Draft) error) error {
 	return nil
 }
 
-func (h *fileHandle) write(data []byte, offset int64, flags uint32) error {
-	f := h.file
+func (h *fileHandle) write(data []byte, in *fuse.WriteIn) error {
+	f, offset, mapped := h.file, int64(in.Offset), in.WriteFlags&fuse.WRITE_CACHE != 0
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if flags&fuse.WRITE_KILL_SUIDGID != 0 {
+	// After a failed write, the kernel still counts the bytes that were lost.
+	if in.Flags&syscall.O_APPEND != 0 && !mapped {
+		offset = min(offset, f.size.Load())
+	}
+	if in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0 {
 		if err := f.dropPrivileges(); err != nil {
 			return err
 		}
@@ -100,7 +102,7 @@ func (h *fileHandle) write(data []byte, offset int64, flags uint32) error {
 		_, err := d.WriteAt(data, offset)
 		return err
 	})
-	h.mapped = flags&fuse.WRITE_CACHE != 0
+	h.mapped = mapped
 	return err
 }
 
@@ -163,7 +165,7 @@ func (h *fileHandle) store() (err error) {
 	}
 	interims := f.superseded
 	if h.claim != nil {
-		interims = append(interims, h.claim)
+		interims = append(interims, h.version)
 	}
 	h.claim, h.changed, h.claimedAt, h.truncationsAt = claim, false, f.changes, f.truncations
 	f.dirty, f.superseded = false, nil
@@ -171,9 +173,9 @@ func (h *fileHandle) store() (err error) {
 	safe := !h.synced || len(interims) == 0 || fs.store.Host().SyncOthers(fs.ctx) == nil
 	for _, interim := range interims {
 		if safe {
-			interim.Withdraw()
+			interim.claim.Withdraw()
 		} else {
-			interim.Keep()
+			interim.claim.Keep()
 		}
 	}
 	return nil
@@ -204,7 +206,7 @@ func (h *fileHandle) yield() {
 		return
 	}
 	if f.dirty {
-		f.superseded = append(f.superseded, h.claim)
+		f.superseded = append(f.superseded, h.version)
 	} else {
 		h.claim.Withdraw()
 	}
@@ -254,7 +256,7 @@ func (h *fileHandle) release() {
 		f.fs.warn(h.store())
 	}
 	if h.claim != nil {
-		f.settle(h)
+		f.settle(&h.version)
 	}
 	delete(f.handles, h)
 	f.mu.Unlock()

@@ -82,10 +82,11 @@ func writes(flags uint32) bool {
 }
 
 // openFlags lets a writer that cannot map the file skip the page cache, which
-// would cost a copy, and spares a reader's close a request.
+// would cost a copy, and spares a reader's close a request. A write that skips
+// the cache is never followed by a sync, so one with O_SYNC must not.
 func openFlags(flags uint32) uint32 {
 	switch {
-	case flags&syscall.O_ACCMODE == syscall.O_WRONLY:
+	case flags&syscall.O_ACCMODE == syscall.O_WRONLY && flags&syscall.O_DSYNC == 0:
 		return fuse.FOPEN_DIRECT_IO
 	case !writes(flags) && flags&syscall.O_CREAT == 0:
 		return fuse.FOPEN_NOFLUSH
@@ -104,7 +105,10 @@ func (fs *filesystem) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut
 		h, err = fs.openName(id, in.Flags&syscall.O_TRUNC != 0)
 	}
 	if err == nil {
-		out.Fh = fs.handles.add(h)
+		// Older kernels leave a reader's pages as they are when a write skips the cache.
+		if out.Fh = fs.handles.add(h); fs.open.isShared(id) {
+			out.OpenFlags &^= fuse.FOPEN_DIRECT_IO
+		}
 		if f := fs.open.find(id); f != nil && in.Mode&fuse.OPEN_KILL_SUIDGID != 0 {
 			f.mu.Lock()
 			fs.warn(f.dropPrivileges())
@@ -127,7 +131,7 @@ func accessFor(flags uint32) (want access) {
 func (fs *filesystem) openKey(id nodeID, flags uint32) (*keyHandle, error) {
 	n, _, ok := fs.nodes.get(id)
 	switch {
-	case !ok || n.verifying:
+	case !ok || n.verifying || n.gone:
 		return nil, syscall.ESTALE
 	case writes(flags) && n.entry != nil:
 		return nil, syscall.EROFS
@@ -182,7 +186,7 @@ func (fs *filesystem) withFile(number uint64, do func(*fileHandle) error) error 
 
 func (fs *filesystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
 	start := time.Now()
-	err := fs.withFile(in.Fh, func(h *fileHandle) error { return h.write(data, int64(in.Offset), in.WriteFlags) })
+	err := fs.withFile(in.Fh, func(h *fileHandle) error { return h.write(data, in) })
 	return uint32(len(data)), fs.finish(metrics.Write, start, err)
 }
 

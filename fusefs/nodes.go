@@ -42,7 +42,7 @@ func mirrorNode(ino names.Ino, depth int) nodeID {
 func keyIno(key digest.Key) uint64 { return uint64(tableFlag) | binary.BigEndian.Uint64(key[:])>>3 }
 
 // A node is a key in the root, an entry of a stored folder, or a file that is
-// being written under a key's name. It does not change.
+// being written under a key's name.
 type node struct {
 	key  digest.Key
 	size int64
@@ -51,6 +51,8 @@ type node struct {
 	// entry is set for an entry of a stored folder, and verifying for such a file.
 	entry     *folderEntry
 	verifying bool
+	// gone is set for good when the key is removed: later removals would not find this node.
+	gone bool
 }
 
 type folderEntry struct {
@@ -163,6 +165,7 @@ func (t *nodeTable) removed(key digest.Key) (nodeID, []dentry) {
 	}
 	// The kernel may take the old node for deleted, so if the key returns, it gets a new one.
 	delete(t.byIno, keyIno(key))
+	slot.gone = true
 	return id, slot.dentries()
 }
 

@@ -2,17 +2,20 @@ package fusefs
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
-
-	"github.com/ipfsring/ipfsring/internal/digest"
-	"github.com/ipfsring/ipfsring/internal/files"
-	"github.com/ipfsring/ipfsring/internal/names"
 )
 
-// maxKernelWait bounds a wait for the kernel, which may itself be waiting for a slow request.
-const maxKernelWait = 2 * time.Second
+const (
+	// maxKernelWait bounds a wait for the kernel, which may itself be waiting for a slow request.
+	maxKernelWait = 2 * time.Second
+	// lull is how long the mount must go without a request to count as idle.
+	lull = 100 * time.Millisecond
+	// maxDeferred bounds the entries that wait for that. Others go when they are next used.
+	maxDeferred = 10_000
+)
 
 // A dentry is a name in a folder, as the kernel caches it.
 type dentry struct {
@@ -25,18 +28,27 @@ type dentry struct {
 // Dropping a dentry takes its folder's lock, which the request that caused the
 // change may hold, so that is done apart from any request. Until then the
 // node's attributes are already dropped, and asking for them gives ESTALE.
+//
+// A daemon that is killed while it waits for that lock cannot end, nor can the
+// request that holds it. So where ESTALE will do, dropping waits for a lull.
 type notifier struct {
 	server *fuse.Server
 	wake   chan struct{}
 	stop   chan struct{}
 
-	mu    sync.Mutex
-	queue []dentry
+	// inUse reports whether an entry leads to a name again.
+	inUse func(dentry) bool
+	// requested is set by each request.
+	requested atomic.Bool
+
+	mu              sync.Mutex
+	queue, deferred []dentry
 	// sent is closed when what is now in the queue has been dropped.
 	sent chan struct{}
 }
 
-func (n *notifier) init() {
+func (n *notifier) init(inUse func(dentry) bool) {
+	n.inUse = inUse
 	n.wake, n.stop, n.sent = make(chan struct{}, 1), make(chan struct{}), make(chan struct{})
 }
 
@@ -50,11 +62,45 @@ func (n *notifier) dropEntries(entries ...dentry) <-chan struct{} {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.queue = append(n.queue, entries...)
+	n.signal()
+	return n.sent
+}
+
+// dropEntriesLater is for entries whose nodes answer with ESTALE.
+func (n *notifier) dropEntriesLater(entries ...dentry) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if len(n.deferred) == 0 {
+		n.signal()
+	}
+	if len(n.deferred) < maxDeferred {
+		n.deferred = append(n.deferred, entries...)
+	}
+}
+
+func (n *notifier) signal() {
 	select {
 	case n.wake <- struct{}{}:
 	default:
 	}
-	return n.sent
+}
+
+// dropDeferred drops entries until a request comes.
+func (n *notifier) dropDeferred() {
+	for !n.requested.Load() {
+		n.mu.Lock()
+		if len(n.deferred) == 0 {
+			n.mu.Unlock()
+			return
+		}
+		entry := n.deferred[0]
+		n.deferred = n.deferred[1:]
+		n.mu.Unlock()
+		// It may be a new folder, and someone's working directory.
+		if !n.inUse(entry) {
+			n.server.EntryNotify(uint64(entry.parent), entry.name)
+		}
+	}
 }
 
 func (n *notifier) waitFor(done <-chan struct{}) {
@@ -66,13 +112,20 @@ func (n *notifier) waitFor(done <-chan struct{}) {
 }
 
 func (n *notifier) run() {
+	var idle <-chan time.Time
 	for {
 		select {
 		case <-n.stop:
 			return
+		case <-idle:
+			n.dropDeferred()
 		case <-n.wake:
 		}
 		n.mu.Lock()
+		if idle = nil; len(n.deferred) > 0 {
+			n.requested.Store(false)
+			idle = time.After(lull)
+		}
 		queue, sent := n.queue, n.sent
 		n.queue, n.sent = nil, make(chan struct{})
 		n.mu.Unlock()
@@ -83,52 +136,3 @@ func (n *notifier) run() {
 		close(sent)
 	}
 }
-
-var _ files.Watcher = (*filesystem)(nil)
-
-// Gone implements files.Watcher.
-func (fs *filesystem) Gone(key digest.Key, moved []names.Moved) {
-	id, entries := fs.nodes.removed(key)
-	if id != 0 {
-		fs.kernel.dropAttributes(id)
-	}
-	for _, file := range moved {
-		entries = append(entries, fs.nameGone(file.Inode)...)
-	}
-	if len(entries) > 0 {
-		fs.kernel.dropEntries(entries...)
-	}
-}
-
-// nameGone handles a file whose names went without the kernel's knowing, and returns their entries.
-func (fs *filesystem) nameGone(file names.Inode) (entries []dentry) {
-	if f := fs.open.find(nodeID(file.Ino)); f != nil {
-		f.stale.Store(true)
-	}
-	fs.kernel.dropAttributes(nodeID(file.Ino))
-	for _, link := range file.Links {
-		if link.InMount() {
-			fs.kernel.dropAttributes(nodeID(link.Parent))
-			entries = append(entries, dentry{nodeID(link.Parent), link.Name})
-		}
-	}
-	return entries
-}
-
-// Back implements files.Watcher. The kernel caches no misses, so only folders' attributes are out of date.
-func (fs *filesystem) Back(moved []names.Moved) {
-	for _, file := range moved {
-		if f := fs.open.find(nodeID(file.Ino)); f != nil {
-			f.stale.Store(false)
-		}
-		fs.kernel.dropAttributes(nodeID(file.Ino))
-		for _, link := range file.Links {
-			if link.InMount() {
-				fs.kernel.dropAttributes(nodeID(link.Parent))
-			}
-		}
-	}
-}
-
-// Settle implements files.Watcher.
-func (fs *filesystem) Settle() { fs.kernel.waitFor(fs.kernel.dropEntries()) }

@@ -45,8 +45,8 @@ type openFile struct {
 	settled files.Stored
 	// settledAt is the value of changes for it.
 	settledAt int
-	// superseded are interim versions that go when the next one is stored.
-	superseded []*files.Claim
+	// superseded are versions that go when the next one is stored, and stay if none is.
+	superseded []version
 }
 
 type openFiles struct {
@@ -58,6 +58,14 @@ func (o *openFiles) find(id nodeID) *openFile {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	return o.byNode[id]
+}
+
+// isShared reports whether a node has several handles.
+func (o *openFiles) isShared(id nodeID) bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	f := o.byNode[id]
+	return f != nil && f.users > 1
 }
 
 // acquire returns the node's open file. If there is none, load gives its inode.
@@ -101,8 +109,8 @@ func (f *openFile) letGo() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.closeDraft()
-	for _, claim := range f.superseded {
-		claim.Keep()
+	for _, v := range f.superseded {
+		v.claim.Keep()
 	}
 }
 

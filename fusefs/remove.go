@@ -89,9 +89,11 @@ func (fs *filesystem) renameToKey(from names.Link, key digest.Key, spelling stri
 		return err
 	}
 	// The kernel now has the name's node under the key.
-	if len(n.Links) == 1 {
-		fs.nameGone(n)
+	if alias := (dentry{rootNode, spelling}); len(n.Links) == 1 {
+		n.Links = nil
+		fs.nameGone(n, alias)
+	} else {
+		fs.kernel.dropEntries(alias)
 	}
-	fs.kernel.dropEntries(dentry{rootNode, spelling})
 	return nil
 }

@@ -6,19 +6,27 @@ import (
 	"github.com/ipfsring/ipfsring/internal/names"
 )
 
+// A version is a file's bytes as they were stored at one close.
+type version struct {
+	claim *files.Claim
+	// claimedAt and truncationsAt are the file's counts for the claim.
+	claimedAt, truncationsAt int
+}
+
 // point makes the name lead to a version. The caller holds mu.
-func (f *openFile) point(version files.Stored) error {
-	if f.stale.Load() {
-		// The interim version was removed with its name, but writing went on.
+func (f *openFile) point(stored files.Stored) error {
+	if _, err := f.fs.names.Get(f.id.ino()); isMissing(err) {
+		// If the last version was removed with its name, writing on brings the name back.
 		if err := f.fs.names.Revive(f.inode.Load().Key, f.id.ino()); err != nil {
 			return err
 		}
-		_, err := f.fs.names.Get(f.id.ino())
-		f.stale.Store(err != nil)
+		if _, err := f.fs.names.Get(f.id.ino()); err == nil {
+			f.stale.Store(false)
+		}
 	}
 	modified := f.modified.Load()
 	err := f.changeInode(func(n *names.Inode) {
-		n.Key, n.Size = version.Key, version.Size
+		n.Key, n.Size = stored.Key, stored.Size
 		markModified(n, modified)
 	})
 	if err == nil {
@@ -33,18 +41,22 @@ func (f *openFile) point(version files.Stored) error {
 func (f *openFile) fail(err error) {
 	f.closeDraft()
 	f.modified.Store(nil)
-	interims := f.superseded
+	// Their writers may have closed for good, and been told that all was well.
+	for i := range f.superseded {
+		f.settle(&f.superseded[i])
+	}
+	var interims []*files.Claim
 	f.dirty, f.superseded = false, nil
 	for h := range f.handles {
 		if !h.changed {
 			// It may be closed already, and only its RELEASE be late.
 			if h.claim != nil {
-				f.settle(h)
+				f.settle(&h.version)
 			}
 			continue
 		}
 		if h.err, h.changed = err, false; h.claim != nil && h.synced {
-			f.settle(h)
+			f.settle(&h.version)
 		} else if h.claim != nil {
 			interims, h.claim = append(interims, h.claim), nil
 		}
@@ -57,13 +69,13 @@ func (f *openFile) fail(err error) {
 	f.fs.kernel.dropAttributes(f.id)
 }
 
-// settle makes a handle's version final.
-func (f *openFile) settle(h *fileHandle) {
-	if h.claimedAt >= f.settledAt {
-		f.settled, f.settledAt = h.claim.Stored, h.claimedAt
+// settle makes a version final.
+func (f *openFile) settle(v *version) {
+	if v.claimedAt >= f.settledAt {
+		f.settled, f.settledAt = v.claim.Stored, v.claimedAt
 	}
-	h.claim.Keep()
-	h.claim = nil
+	v.claim.Keep()
+	v.claim = nil
 }
 
 // revert makes the name lead to the settled version, or takes it away if there is none.
@@ -80,6 +92,6 @@ func (f *openFile) revert() error {
 	if err := f.fs.names.Discard(n.Ino); err != nil {
 		return err
 	}
-	f.fs.kernel.dropEntries(f.fs.nameGone(n)...)
+	f.fs.nameGone(n)
 	return nil
 }

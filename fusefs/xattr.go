@@ -29,7 +29,9 @@ func (fs *filesystem) GetXAttr(_ <-chan struct{}, in *fuse.InHeader, name string
 // keyOf returns the key of a file as it was last closed, or of a stored folder.
 func (fs *filesystem) keyOf(id nodeID) (digest.Key, error) {
 	if n, _, ok := fs.nodes.get(id); ok && !n.verifying && (n.entry == nil || n.entry.Kind != listing.Symlink) {
-		return n.key, nil
+		// The kernel may still have a key that has gone.
+		_, err := fs.tableAttributes(id, new(fuse.Attr))
+		return n.key, err
 	}
 	if !id.isName() {
 		return digest.Key{}, syscall.ENODATA

@@ -141,3 +141,13 @@ func TestEqualBytesAreStoredOnce(t *testing.T) {
 		t.Errorf("a second copy took %d bytes", grown)
 	}
 }
+
+func TestKeyThatComesAndGoesIsNeverStale(t *testing.T) {
+	h := mountStart(t)
+	for range 100 {
+		key := h.Write("f", []byte("x"))
+		mountStat(t, h.Path(strings.ToUpper(key)))
+		rig.Must(t, unix.Unlink(h.Path(key)))
+		mountMissing(t, h.Path(strings.ToUpper(key)))
+	}
+}
