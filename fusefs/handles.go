@@ -162,7 +162,7 @@ func (fs *filesystem) Read(_ <-chan struct{}, in *fuse.ReadIn, dst []byte) (fuse
 		return nil, fuse.EIO
 	}
 	n, err := reader.ReadAt(dst[:min(len(dst), int(in.Size))], int64(in.Offset))
-	if err == io.EOF { //nolint:errorlint // only a bare EOF is the end of the file
+	if err == io.EOF { // only a bare EOF is the end of the file
 		err = nil
 	}
 	// go-fuse sends a result in place of an error, and a short one reads as the end of the file.

@@ -85,7 +85,7 @@ func (w *wire) sendReader(body io.Reader, sent func(int64)) error {
 			return errRefused
 		}
 		sent(int64(n))
-		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a failure, not the end
+		if err == io.EOF { // a wrapped EOF is a failure, not the end
 			return nil
 		} else if err != nil {
 			return err
