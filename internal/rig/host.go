@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/ipfsring/ipfsring/internal/mountpoint"
 )
 
@@ -103,8 +105,10 @@ func (h *Host) AwaitMount() {
 
 // Mounted reports whether a live daemon is behind the mount.
 func (h *Host) Mounted() bool {
-	info, _ := mountpoint.Find(h.Mount)
-	return info != nil && !mountpoint.IsDead(h.Mount)
+	// The mount that a crash left may be cleared between any two looks, so the
+	// one call that only a live daemon answers has to tell.
+	var stat unix.Statfs_t
+	return unix.Statfs(h.Mount, &stat) == nil && stat.Type == unix.FUSE_SUPER_MAGIC
 }
 
 // Running reports whether the daemon has been started and has not exited.
