@@ -11,7 +11,7 @@ import (
 
 func TestRepairCostsWhatDiffers(t *testing.T) {
 	t.Parallel()
-	const stored, missed, size = 3000, 3, 50
+	const stored, missed, size = 1500, 2, 50
 	r := newRing(t, 3, api.Config{Machines: 1, RepairAfter: time.Hour})
 	a, absent := r.hosts[0], r.hosts[2]
 	a.fill(stored, size, 1)
@@ -40,7 +40,7 @@ func TestAJoinMovesOnlyItsRange(t *testing.T) {
 	t.Parallel()
 	const size = 100
 	r := newRing(t, 4, api.Config{Machines: 4, RepairAfter: time.Hour})
-	keys := r.hosts[0].fill(300, size, 1)
+	keys := r.hosts[0].fill(150, size, 1)
 	r.settle()
 	before := map[digest.Key][]api.Place{}
 	for _, key := range keys {

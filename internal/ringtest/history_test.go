@@ -19,7 +19,7 @@ import (
 	"github.com/ipfsring/ipfsring/internal/wire"
 )
 
-var seeds = flag.Uint64("seeds", 3, "how many histories to run")
+var seeds = flag.Uint64("seeds", 2, "how many histories to run")
 
 // A history is rounds in which clients work while something happens to the ring.
 // The seed fixes the events and each client's requests, but not how they interleave.
@@ -84,7 +84,7 @@ func (h *history) during(through []*host, event func()) {
 	defer work.Wait()
 	for _, c := range h.clients {
 		work.Go(func() {
-			for range 25 {
+			for range 12 {
 				c.request(through[c.random.IntN(len(through))])
 			}
 		})

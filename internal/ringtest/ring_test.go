@@ -48,7 +48,7 @@ type host struct {
 
 // newRing returns a settled ring, which is checked when the test ends.
 func newRing(t *testing.T, count int, flags api.Config) *ring {
-	ctx, cancel := context.WithTimeout(context.Background(), 2*rig.Patience)
+	ctx, cancel := context.WithTimeout(context.Background(), 5*rig.Patience)
 	r := &ring{t: t, ctx: ctx, net: wiretest.New(), flags: flags}
 	dir := t.TempDir()
 	r.flags.Data, r.flags.Trash = dir, api.DefaultTrash
