@@ -25,8 +25,8 @@ func (fs *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, 
 		out.SetAttrTimeout(0)
 	}
 	distrustHardLink(out)
-	if surplus := fs.nodes.surplus(); len(surplus) > 0 {
-		fs.kernel.dropEntries(surplus...)
+	if ids, entries := fs.nodes.surplus(); len(ids) > 0 {
+		fs.kernel.forget(ids, entries)
 	}
 	return fs.finish(metrics.Lookup, start, err)
 }

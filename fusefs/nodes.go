@@ -180,26 +180,26 @@ func (s *tableSlot) dentries() []dentry {
 	return entries
 }
 
-// surplus returns entries for the kernel to forget, if it remembers too many.
-func (t *nodeTable) surplus() (entries []dentry) {
+// surplus returns nodes for the kernel to forget, and their entries, if it remembers too many.
+func (t *nodeTable) surplus() (ids []uint64, entries []dentry) {
 	const batch = 1024
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if len(t.slots) <= maxNodes {
-		return nil
+		return nil, nil
 	}
 	if t.sinceEviction++; t.sinceEviction < batch/2 {
-		return nil
+		return nil, nil
 	}
 	t.sinceEviction = 0
-	for _, slot := range t.slots {
+	for id, slot := range t.slots {
 		// A folder may be someone's working directory.
 		if slot.readers == 0 && !slot.verifying && (slot.entry == nil || slot.entry.Kind != listing.Folder) {
-			entries = append(entries, slot.dentries()...)
+			ids, entries = append(ids, uint64(id)), append(entries, slot.dentries()...)
 		}
 		if len(entries) >= batch {
 			break
 		}
 	}
-	return entries
+	return ids, entries
 }

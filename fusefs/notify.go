@@ -66,6 +66,14 @@ func (n *notifier) dropEntries(entries ...dentry) <-chan struct{} {
 	return n.sent
 }
 
+// forget asks the kernel to forget nodes that are not in use. Since Linux 6.18
+// that takes no folder's lock; before, their entries have to be dropped.
+func (n *notifier) forget(ids []uint64, entries []dentry) {
+	if n.server.PruneNotify(ids) == fuse.ENOSYS {
+		n.dropEntries(entries...)
+	}
+}
+
 // dropEntriesLater is for entries whose nodes answer with ESTALE.
 func (n *notifier) dropEntriesLater(entries ...dentry) {
 	n.mu.Lock()
