@@ -69,7 +69,10 @@ func (a *app) detach(ctx context.Context, flags *daemonFlags) error {
 		what = "Mounted at " + flags.Mount
 	}
 	a.hint(fmt.Sprintf("%s (process %d, log in %s)", what, daemon.Process.Pid, filepath.Join(flags.Data, logName)))
-	a.announce(signInURL)
+	// mount(8) asks for quiet, and at boot its output goes to the journal.
+	if !a.quiet {
+		a.announce(signInURL)
+	}
 	return errors.Join(said.Close(), daemon.Process.Release())
 }
 
