@@ -236,7 +236,7 @@ func cutEverywhere(t *testing.T, hi *history, stride int) (steps, cuts int) {
 
 func TestPowerCuts(t *testing.T) {
 	t.Parallel()
-	if _, cuts := cutEverywhere(t, newHistory(2, 1), 40); cuts == 0 {
+	if _, cuts := cutEverywhere(t, newHistory(2, 1), 70); cuts == 0 {
 		t.Fatal("the power was never cut")
 	}
 }

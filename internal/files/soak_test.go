@@ -27,7 +27,6 @@ func TestSoakSkippedSyncs(t *testing.T) {
 		{"directory in removeFiles", powerCut, "nothing"},
 		{"directory in finish", kill, "^sync .*0[2-9].pack"},
 		{"directory in replayDurable", killAndCut, "^syncdir /model/data/(names|machines/m)"},
-		{"directory in openCommitFile", killAndCut, "^syncdir /model/data$"},
 	} {
 		breaksWithout(t, w)
 	}

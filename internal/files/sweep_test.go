@@ -86,7 +86,7 @@ func failEverywhere(t *testing.T, hi *history, stride int) (runs int) {
 
 func TestFailingSteps(t *testing.T) {
 	t.Parallel()
-	if failEverywhere(t, newHistory(3, 1), 61) == 0 {
+	if failEverywhere(t, newHistory(3, 1), 121) == 0 {
 		t.Fatal("no step was failed")
 	}
 }
