@@ -59,6 +59,7 @@ func (f *fanOut) run(ctx context.Context) ([]*wire.Outcome, error) {
 				return nil, a.err
 			default:
 				f.failures = append(f.failures, a)
+				f.passOver(f.host, a.from)
 			}
 		case <-impatient.C:
 			for _, m := range f.waitingFor {

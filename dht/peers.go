@@ -30,21 +30,23 @@ type peerTable struct {
 	stalledAt map[wire.HostID]time.Time
 	// frozenAt has when a host last failed to answer even a ping.
 	frozenAt map[wire.HostID]time.Time
-	// calmAt is when the last upheaval ends.
-	calmAt time.Time
+	// changedAt is when a host last came or went.
+	changedAt time.Time
 }
 
 func (p *peerTable) noteUpheaval() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.calmAt = time.Now().Add(upheaval)
+	p.changedAt = time.Now()
 }
 
-func (p *peerTable) calm() bool {
+func (p *peerTable) sinceChange() time.Duration {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return time.Now().After(p.calmAt)
+	return time.Since(p.changedAt)
 }
+
+func (p *peerTable) calm() bool { return p.sinceChange() > upheaval }
 
 func (p *peerTable) note(times *map[wire.HostID]time.Time, host wire.HostID) {
 	p.mu.Lock()

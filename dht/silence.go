@@ -2,6 +2,7 @@ package dht
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/wire"
@@ -48,4 +49,19 @@ func (h *Host) pingTime(host wire.HostID) time.Duration {
 		return patience / 2
 	}
 	return readDeadline - patience
+}
+
+// secondThoughts is how long the network takes to find a host that it called
+// down by mistake, as it may when a partition cuts off the host's objection.
+const secondThoughts = 2 * time.Second
+
+// awaitReturn reports whether one of the machines is up again. While the latest
+// news of a host may still be such a mistake it waits, until limit at most.
+func (h *Host) awaitReturn(ctx context.Context, down []*member, limit time.Time) bool {
+	for !slices.ContainsFunc(down, h.alive) {
+		if len(down) == 0 || time.Now().After(limit) || h.peers.sinceChange() > secondThoughts || !pause(ctx, 20*time.Millisecond) {
+			return false
+		}
+	}
+	return true
 }

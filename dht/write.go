@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/ipfsring/ipfsring/internal/digest"
 	"github.com/ipfsring/ipfsring/internal/fault"
@@ -84,14 +85,31 @@ type write struct {
 	// calls counts those under way; outlived says that some may outlive the write.
 	calls    sync.WaitGroup
 	outlived bool
+	// down has the machines that the last attempt went without.
+	down []*member
+}
+
+const maxWriteTries = 3
+
+// passOver reports whether m is down, and notes it if so.
+func (w *write) passOver(h *Host, m *member) bool {
+	down := !h.alive(m)
+	if down {
+		w.down = append(w.down, m)
+	}
+	return down
 }
 
 func (h *Host) write(ctx context.Context, w *write) (outcomes []*wire.Outcome, err error) {
-	err = h.withView(ctx, func(v *view) error {
-		outcomes, err = w.attempt(ctx, h, v)
-		return err
-	})
-	return outcomes, err
+	for tries, limit := 1, time.Now().Add(secondThoughts+patience); ; tries++ {
+		err = h.withView(ctx, func(v *view) error {
+			outcomes, err = w.attempt(ctx, h, v)
+			return err
+		})
+		if fault.Of(err) != fault.Unreachable || tries == maxWriteTries || !h.awaitReturn(ctx, w.down, limit) {
+			return outcomes, err
+		}
+	}
 }
 
 func (w *write) send(ctx context.Context, h *Host, v *view, m *member) (*wire.Outcome, error) {
@@ -112,7 +130,8 @@ func (w *write) send(ctx context.Context, h *Host, v *view, m *member) (*wire.Ou
 // attempt sends to the first live machine of each zone, and returns when
 // minCopies of them hold the records.
 func (w *write) attempt(ctx context.Context, h *Host, v *view) ([]*wire.Outcome, error) {
-	queue := v.writers(v.space.idAt(w.records[0].GetPosition()), 2*v.replicas, h.alive)
+	w.down = nil
+	queue := v.writers(v.space.idAt(w.records[0].GetPosition()), 2*v.replicas, func(m *member) bool { return !w.passOver(h, m) })
 	if len(queue) < v.minCopies {
 		return nil, errTooFewZones(v, len(queue))
 	}

@@ -245,11 +245,13 @@ func hostsNewLAN(t *testing.T, count int) *hostsLAN {
 
 // split parts these hosts from the rest, whose packets vanish. With none, it heals.
 func (lan *hostsLAN) split(far ...int) {
+	var moves []string
 	for i := range lan.ring.Hosts {
 		bridge := "near"
 		if slices.Contains(far, i) {
 			bridge = "far"
 		}
-		lan.bridges.ip(lan.t, fmt.Sprintf("link set port%d master %s", i, bridge))
+		moves = append(moves, fmt.Sprintf("link set port%d master %s", i, bridge))
 	}
+	lan.bridges.ip(lan.t, moves...)
 }

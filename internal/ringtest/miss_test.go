@@ -90,3 +90,12 @@ func TestAFailedChangeLeavesNoTraceOnALoneHost(t *testing.T) {
 		}
 	}
 }
+
+func TestAWriteOutlastsAMistakenDeath(t *testing.T) {
+	t.Parallel()
+	r := newRing(t, 2, api.Config{Machines: 1, RepairAfter: time.Hour})
+	r.net.Partition([]wire.HostID{r.hosts[0].Self()})
+	defer time.AfterFunc(50*time.Millisecond, r.net.Heal).Stop()
+	_, err := r.hosts[0].put([]byte("written while the other host looks dead"))
+	rig.Must(t, err)
+}
