@@ -90,7 +90,7 @@ func (l *crashLedger) killOnce() (kills int) {
 		h.Kill()
 		kills++
 	}
-	crashRestart(h)
+	h.Start()
 	return kills
 }
 
@@ -126,7 +126,3 @@ func (l *crashLedger) survive(wanted int) (kills int) {
 	l.host.Ctl("check")
 	return kills
 }
-
-// crashRestart starts a daemon over a dead mount. The first wait can end in the
-// moment between clearing that and mounting again.
-func crashRestart(h *rig.Host) { h.Start().AwaitMount() }

@@ -41,7 +41,7 @@ func faultWriteUntilFull(t *testing.T, h *rig.Host, size int) (keys []string) {
 func faultMakeRoom(t *testing.T, h *rig.Host, keys []string, size int) {
 	t.Helper()
 	slices.Sort(keys)
-	for _, restart := range []func(){func() {}, func() { h.Kill(); crashRestart(h) }, h.Restart} {
+	for _, restart := range []func(){func() {}, func() { h.Kill(); h.Start() }, h.Restart} {
 		if restart(); !slices.Equal(h.Keys(), keys) {
 			t.Fatalf("the keys are %q, want %q", h.Keys(), keys)
 		}
