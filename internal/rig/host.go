@@ -153,8 +153,15 @@ func (h *Host) Restart() {
 
 // Kill ends the daemon as a crash would, and leaves its mount dead.
 func (h *Host) Kill() {
-	if h.process != nil {
-		_ = h.process.Kill()
+	if h.process == nil {
+		return
+	}
+	_ = h.process.Kill()
+	select {
+	case <-h.exited:
+	case <-time.After(10 * time.Second):
+		// See mountpoint.FreeZombie.
+		_ = unix.Unmount(h.Mount, unix.MNT_FORCE)
 		<-h.exited
 	}
 }
