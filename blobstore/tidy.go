@@ -27,6 +27,13 @@ func (g *Group) Tidy(ctx context.Context) (err error) {
 	return err
 }
 
+// Idle gives back the memory of the trees' cache, for when no work is expected.
+func (g *Group) Idle() {
+	// Nodes that cannot be written stay; Tidy reports why.
+	_ = each(g.all(), (*Store).Checkpoint)
+	g.cache.Trim()
+}
+
 func (s *Store) tidy(ctx context.Context) error {
 	s.tidyMu.Lock()
 	defer s.tidyMu.Unlock()

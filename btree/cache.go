@@ -34,6 +34,15 @@ func NewCache(bytes int) *Cache {
 	return &Cache{budget: int64(max(bytes, 0)), files: make(map[*File]struct{})}
 }
 
+// Trim drops the nodes that can be read again, for when no work is expected.
+func (c *Cache) Trim() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for c.hand != nil {
+		c.unlink(c.hand)
+	}
+}
+
 func (c *Cache) register(f *File) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

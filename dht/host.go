@@ -150,6 +150,9 @@ func (h *Host) Close() error {
 	return h.group.Close()
 }
 
+// Idle gives back the memory of the host's caches.
+func (h *Host) Idle() { h.group.Idle() }
+
 // Config returns the host's configuration, with the defaults filled in.
 func (h *Host) Config() Config { return h.cfg }
 

@@ -76,6 +76,7 @@ func (c *listingCache) add(key digest.Key, entries []listing.Entry) {
 
 // Idle gives back the memory of the caches.
 func (s *Store) Idle() {
+	s.host.Idle()
 	s.content.Idle()
 	s.listings.mu.Lock()
 	defer s.listings.mu.Unlock()
