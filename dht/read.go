@@ -151,7 +151,7 @@ func (h *Host) Lookup(ctx context.Context, key digest.Key, want Want) (file reco
 		}
 		file, err = record.DecodeFile(meta)
 		// A removal is a miss too. Without an overlap, it takes as many zones to vouch for one as to make it.
-		if want == Meta && !file.Live() && witnesses(answers) < v.minCopies && silentZones(v.holders(v.space.idAt(l.position)), answers) >= v.leastCopies {
+		if want != Glance && !file.Live() && witnesses(answers) < v.minCopies && silentZones(v.holders(v.space.idAt(l.position)), answers) >= v.leastCopies {
 			file, err = record.File{}, unreachable(answers)
 		}
 		if err != nil || want != Body || file.Form == record.Gone {

@@ -48,6 +48,9 @@ func TestALoneHostDoesNotVouchForAnOldRemoval(t *testing.T) {
 	if _, err := lone.files.Stat(r.ctx, key); !errors.Is(err, fault.Unreachable) {
 		t.Errorf("a file that was stored again: %v", err)
 	}
+	if _, err := lone.files.OpenFile(r.ctx, key); !errors.Is(err, fault.Unreachable) {
+		t.Errorf("opening the file gave %v", err)
+	}
 	r.net.Heal()
 }
 
