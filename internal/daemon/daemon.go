@@ -98,7 +98,7 @@ func (d *daemon) wait(ctx context.Context) error {
 // start claims everything that can be refused before it opens the ring, and
 // mounts last: whoever sees the mount can count on the rest.
 func (d *daemon) start(ctx context.Context) (err error) {
-	tuneMemory()
+	tuneRuntime()
 	if err := d.checkPaths(); err != nil {
 		return err
 	}

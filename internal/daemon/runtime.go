@@ -19,9 +19,16 @@ const (
 // loses its pooled buffers.
 var ballast []byte
 
-// tuneMemory lets a small heap grow by more than the default between
-// collections, and a large one by less.
-func tuneMemory() {
+// minThreads leaves threads to run on while others wait for the kernel's next
+// request, which on two cores spares each request a hand-over.
+const minThreads = 4
+
+// tuneRuntime lets a small heap grow by more than the default between
+// collections, and a large one by less. The environment has the last word.
+func tuneRuntime() {
+	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < minThreads {
+		runtime.GOMAXPROCS(minThreads)
+	}
 	if os.Getenv("GOGC") == "" && ballast == nil {
 		ballast = make([]byte, 48<<20)
 		debug.SetGCPercent(50)
