@@ -41,7 +41,7 @@ type contender interface {
 // bbolt maps its whole file, so one cache is large enough to hold everything.
 // The other, 32 MiB, shows the price of bounded memory.
 func BenchmarkBesideBbolt(b *testing.B) {
-	keys, err := strconv.Atoi(cmp.Or(os.Getenv("BTREE_KEYS"), "10000000"))
+	keys, err := strconv.Atoi(cmp.Or(os.Getenv("BTREE_KEYS"), "1000000"))
 	if err != nil || keys < 1 {
 		b.Fatal("BTREE_KEYS must be a positive number")
 	}
