@@ -201,7 +201,8 @@ func DecodeFile(meta []byte) (f File, err error) {
 		holder, rank := Holder(r.Uint32()), r.UpTo(2*maxStamp)
 		f.Holds = append(f.Holds, Hold{holder, Stamp(rank >> 1), rank&1 != 0})
 	}
-	if err != nil || !r.OK() || f.Form > Indexed || flags >= flagsEnd {
+	strayFlags := flags >= flagsEnd || flags&(flagRemoval|flagPinned|flagPurged) != 0 && f.Removal.Stamp == 0
+	if err != nil || !r.OK() || f.Form > Indexed || strayFlags {
 		return File{}, errMalformed
 	}
 	return f, nil

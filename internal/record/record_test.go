@@ -103,6 +103,8 @@ func FuzzDecode(f *testing.F) {
 		Holds:   []record.Hold{{Holder: 3, Stamp: 9}}, Removal: record.Removal{Stamp: 4, Expires: 7},
 	}
 	f.Add(file.Encode())
+	// A removal's flags, with a stamp of 0.
+	f.Add([]byte{0x38, 0, 0, 0, 0, 1, 1})
 	f.Add(record.Fragment{3, 1}.Encode())
 	f.Add(record.Posting{Stamp: 1, Path: "a/b"}.Encode())
 	f.Fuzz(func(t *testing.T, meta []byte) {
