@@ -35,7 +35,7 @@ func (s *Store) resetIndex(cause error) error {
 	if s.index != nil {
 		s.index.trees.Close()
 	}
-	if err := errors.Join(s.indexFile.Truncate(0), s.indexFile.Sync()); err != nil {
+	if err := s.indexFile.Truncate(0); err != nil {
 		return err
 	}
 	trees, err := s.openTrees()

@@ -272,9 +272,10 @@ func (r *recovery) removeLeftovers() error {
 		return nil
 	}
 	// The checkpoint that struck them may not be on disk, and the one before needs them.
+	// A new one sees to that before it needs any room.
 	err := s.index.trees.Checkpoint(s.index.state())
 	if fault.Of(err) == fault.NoSpace {
-		err = s.indexFile.Sync()
+		err = nil
 	}
 	for _, id := range left {
 		if err == nil {

@@ -121,7 +121,8 @@ func (f *File) writeHeader(which int, h header) error {
 func (f *File) sync() error {
 	if f.syncErr == nil {
 		if err := f.syncDevice(); err != nil {
-			f.syncErr = fmt.Errorf("sync B-tree: %w", err)
+			// The cause's kind is hidden: ENOSPC would say that making room helps.
+			f.syncErr = fmt.Errorf("sync B-tree: %s", err.Error())
 		}
 	}
 	return f.syncErr

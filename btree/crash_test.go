@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"slices"
 	"testing"
 )
 
@@ -139,4 +140,31 @@ func TestOlderHeaderIsReplacedBeforeItsPagesAreReused(t *testing.T) {
 	damaged.data[20] ^= 1
 	l.acknowledged = 2
 	l.verify(t, damaged)
+}
+
+func TestNewerHeaderIsSyncedBeforeTheOlderIsReplaced(t *testing.T) {
+	// bothTorn counts the power cuts that leave no header while the older copy is rewritten.
+	bothTorn := func(synced bool) (cuts int) {
+		dev, _ := killedBeforeSync(t, 1) // between the two copies
+		f, rng, unsynced, syncs := open(t, dev, Options{}), seeded(1), slices.Clone(dev.durable), 0
+		dev.before = func(op operation, _ int64) error {
+			if op != opSync {
+				return nil
+			}
+			if syncs++; syncs == 2 && !synced {
+				dev.durable = unsynced
+			}
+			for range 100 {
+				if _, err := Open(dev.afterPowerCut(rng), Options{}); err != nil {
+					cuts++
+				}
+			}
+			return nil
+		}
+		must(t, f.Checkpoint(nil))
+		return cuts
+	}
+	if with, without := bothTorn(true), bothTorn(false); with > 0 || without == 0 {
+		t.Errorf("%d cuts lose the file with the sync, and %d without", with, without)
+	}
 }

@@ -85,9 +85,9 @@ func TestFailedSyncIsFinal(t *testing.T) {
 		f, m := open(t, dev, Options{Order: 4, Cache: NewCache(2 << 10)}), model{}
 		l.checkpoint(t, f, m.fill(t, f.Tree(0), 20, 1))
 		l.begun = append(l.begun, maps.Clone(m.fill(t, f.Tree(0), 30, 2)))
-		dev.before = failingOnce(opSync, n, syscall.EIO)
+		dev.before = failingOnce(opSync, n, syscall.ENOSPC)
 		for _, err := range []error{f.Checkpoint(numbered(2)), f.Checkpoint(numbered(2)), f.Shrink()} {
-			if !errors.Is(err, syscall.EIO) {
+			if err == nil || errors.Is(err, syscall.ENOSPC) {
 				t.Fatalf("after sync %d failed: %v", n, err)
 			}
 		}
