@@ -39,7 +39,7 @@ stop:
 
 # Two packages at a time: several of them start whole rings of daemons.
 test: go
-	@$(NEED) fusermount3 rsync getfattr git unzip curl chromium gcc setpriv
+	@$(NEED) fusermount3 rsync getfattr git unzip curl chromium gcc setpriv perl
 	CGO_ENABLED=1 go test -race -p 2 -timeout 45m ./...
 
 lint: go $(LINTER)

@@ -96,8 +96,8 @@ func hashFile(b *testing.B, path string) string {
 	return hex.EncodeToString(sum.Sum(nil))
 }
 
-func bytesOnDisk(b *testing.B, dir string) (total float64) {
-	rig.Must(b, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error {
+func bytesOnDisk(t testing.TB, dir string) (total float64) {
+	rig.Must(t, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error {
 		var stat syscall.Stat_t
 		if err == nil && syscall.Lstat(path, &stat) == nil {
 			total += 512 * float64(stat.Blocks)
