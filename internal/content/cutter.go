@@ -32,16 +32,33 @@ type cutter struct {
 func (c *cutter) next(data []byte) (n int, cut bool) {
 	data = data[:min(len(data), maxFragment-c.size)]
 	skip := min(max(minFragment-c.size, 0), len(data))
-	h := c.hash
-	for i, b := range data[skip:] {
-		if h = h<<1 + gear[b]; h < cutBelow {
-			*c = cutter{}
-			return skip + i + 1, true
+	n, h := roll(c.hash, data[skip:])
+	if n += skip; n > skip && h < cutBelow || c.size+n == maxFragment {
+		*c = cutter{}
+		return n, true
+	}
+	c.size, c.hash = c.size+n, h
+	return n, false
+}
+
+// roll takes data into the hash h, up to the first byte that allows a cut.
+func roll(h uint64, data []byte) (n int, _ uint64) {
+	// Sums that do not wait for h let the processor take four bytes at once.
+	// The turn that has the cut is done again below.
+	for rest := data; len(rest) > 4; rest, n = rest[4:], n+4 {
+		one := gear[rest[0]]
+		two := one<<1 + gear[rest[1]]
+		three := two<<1 + gear[rest[2]]
+		next := h<<4 + (three<<1 + gear[rest[3]])
+		if h<<1+one < cutBelow || h<<2+two < cutBelow || h<<3+three < cutBelow || next < cutBelow {
+			break
+		}
+		h = next
+	}
+	for _, b := range data[n:] {
+		if n, h = n+1, h<<1+gear[b]; h < cutBelow {
+			break
 		}
 	}
-	if c.size, c.hash = c.size+len(data), h; c.size == maxFragment {
-		*c = cutter{}
-		return len(data), true
-	}
-	return len(data), false
+	return n, h
 }
