@@ -113,6 +113,12 @@ type PutRequest struct {
 	From MachineRef
 }
 
+// An Upload is a file to store, with its bytes.
+type Upload struct {
+	PutRequest
+	Body io.Reader
+}
+
 // ListRequest chooses the files to list.
 type ListRequest struct {
 	// Machine, if set, keeps the files that it owns.

@@ -4,9 +4,9 @@ import (
 	"context"
 	"errors"
 	"io"
-	"sync"
 
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/buffers"
 	"github.com/ipfsring/ipfsring/internal/fault"
 )
 
@@ -111,15 +111,13 @@ func (s *session) openFile(ctx context.Context, req request) (opened, error) {
 	return opened{Info: info, Inline: true, Bytes: data}, errors.Join(readWhole(file, data, 0), file.Close())
 }
 
-var chunks = sync.Pool{New: func() any { return new([chunkSize]byte) }}
-
 // readFile sends a range of the open file as data frames.
 func (s *session) readFile(offset, length int64) error {
 	if s.file == nil || offset < 0 || length < 0 || length > s.file.Info().Size-offset {
 		return fault.Invalid.Errorf("the range to read is not within an open file")
 	}
-	chunk := chunks.Get().(*[chunkSize]byte)
-	defer chunks.Put(chunk)
+	chunk := buffers.Get(chunkSize)
+	defer buffers.Put(chunk)
 	for end := offset + length; offset < end; offset += chunkSize {
 		data := chunk[:min(chunkSize, end-offset)]
 		if err := readWhole(s.file, data, offset); err != nil {

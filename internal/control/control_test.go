@@ -93,6 +93,41 @@ func TestFilesOfEverySizeComeBack(t *testing.T) {
 	}
 }
 
+func TestABatchEndsAtTheFileThatFails(t *testing.T) {
+	unreadable := errors.New("unreadable")
+	for _, c := range []struct {
+		name api.Name
+		body io.Reader
+		want error
+	}{
+		{"fine", bytes.NewReader(noise(3 * chunkSize)), nil},
+		{"unreadable", io.MultiReader(bytes.NewReader(noise(9)), iotest.ErrReader(unreadable)), unreadable},
+		{"refused", bytes.NewReader(noise(8 * chunkSize)), fault.ReadOnly},
+	} {
+		svc := new(picky)
+		_, client := start(t, svc)
+		uploads := []api.Upload{{Body: fileOf(t, noise(1))}, {Body: fileOf(t, noise(2))}, {PutRequest: api.PutRequest{Name: c.name}, Body: c.body}, {Body: fileOf(t, noise(3))}}
+		stored, err := client.PutAll(t.Context(), uploads)
+		want := len(uploads)
+		if c.want != nil {
+			want = 2
+		}
+		if count, _, _ := svc.Counts(); !errors.Is(err, c.want) || len(stored) != want || count != want || stored[1].Size != 2 {
+			t.Errorf("%s: %d are stored, and the results are %v, %v", c.name, count, stored, err)
+		}
+	}
+}
+
+// picky refuses a file by its name.
+type picky struct{ controltest.Service }
+
+func (p *picky) Put(ctx context.Context, req api.PutRequest, body io.Reader) (api.Stored, error) {
+	if req.Name == "refused" {
+		return api.Stored{}, fault.ReadOnly.Errorf("not this one")
+	}
+	return p.Service.Put(ctx, req, body)
+}
+
 func TestReadAtKeepsItsContract(t *testing.T) {
 	svc := new(controltest.Service)
 	_, client := start(t, svc)

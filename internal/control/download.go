@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/buffers"
 	"github.com/ipfsring/ipfsring/internal/fault"
 )
 
@@ -92,8 +93,8 @@ func (f *remoteContent) read(out io.Writer, offset, length int64) (done int64, e
 	if f.broken != nil {
 		return 0, f.broken
 	}
-	chunk := chunks.Get().(*[chunkSize]byte)
-	defer chunks.Put(chunk)
+	chunk := buffers.Get(chunkSize)
+	defer buffers.Put(chunk)
 	var midFrame error
 	data := func(size int64) error {
 		if size > min(chunkSize, length-done) {

@@ -151,6 +151,10 @@ func (s *session) put(ctx context.Context, req request) error {
 	if _, err := io.Copy(io.Discard, body); err != nil {
 		return err
 	}
+	// The client sends all of a batch before it reads, so the replies go together.
+	if s.in.Buffered() > 0 {
+		return send(s.wire, frameResult, stored)
+	}
 	return reply(s, stored, nil)
 }
 

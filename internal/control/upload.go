@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/buffers"
 	"github.com/ipfsring/ipfsring/internal/fault"
 )
 
@@ -29,30 +30,61 @@ func (c *Client) Put(ctx context.Context, req api.PutRequest, body io.Reader) (a
 }
 
 // PutWithProgress is Put, and tells sent how many more bytes have gone.
-func (c *Client) PutWithProgress(ctx context.Context, req api.PutRequest, body io.Reader, sent func(n int64)) (stored api.Stored, err error) {
-	file, size := regularFile(body)
-	if size > api.MaxFileSize {
-		return stored, fault.TooLarge.Errorf("the file passes the limit of 1 TiB; split it")
+func (c *Client) PutWithProgress(ctx context.Context, req api.PutRequest, body io.Reader, sent func(n int64)) (api.Stored, error) {
+	stored, err := c.putAll(ctx, []api.Upload{{PutRequest: req, Body: body}}, sent)
+	if err != nil {
+		return api.Stored{}, err
 	}
-	err = c.use(ctx, func(w *wire) (err error) {
-		switch {
-		case send(w, frameRequest, request{Op: opPut, Name: req.Name, Machine: req.From}) != nil:
-		case size > chunkSize:
-			err = w.sendFile(file, size, sent)
-		case file == nil && w.out.Flush() != nil: // a pipe may be slow to give its first byte
-		default:
-			err = w.sendReader(body, sent)
+	return stored[0], nil
+}
+
+// PutAll stores a few dozen files in order, without a round trip for each. If
+// one fails, it returns the results of those before it.
+func (c *Client) PutAll(ctx context.Context, uploads []api.Upload) ([]api.Stored, error) {
+	return c.putAll(ctx, uploads, func(int64) {})
+}
+
+func (c *Client) putAll(ctx context.Context, uploads []api.Upload, sent func(int64)) (stored []api.Stored, err error) {
+	err = c.use(ctx, func(w *wire) (failed error) {
+		expected := 0
+		for ; expected < len(uploads) && failed == nil; expected++ {
+			failed = w.sendUpload(uploads[expected], sent)
 		}
-		if err != nil && !errors.Is(err, errRefused) {
-			return err
+		// If writing fails, a reply says why or the reading fails too.
+		if _ = w.out.Flush(); failed != nil && !errors.Is(failed, errRefused) {
+			// The daemon then gives up on this body, and sends the replies that it has held back.
+			_ = w.conn.CloseWrite()
+			expected--
 		}
-		if err == nil && w.writeHeader(frameEnd, 0) == nil {
-			_ = w.out.Flush()
+		for range expected {
+			result, err := readReply[api.Stored](w, listener[nothing]{})
+			if err != nil {
+				return err
+			}
+			stored = append(stored, result)
 		}
-		stored, err = readReply[api.Stored](w, listener[nothing]{})
-		return err
+		return failed
 	})
 	return stored, err
+}
+
+func (w *wire) sendUpload(u api.Upload, sent func(int64)) (err error) {
+	switch file, size := regularFile(u.Body); {
+	case size > api.MaxFileSize:
+		return fault.TooLarge.Errorf("the file passes the limit of 1 TiB; split it")
+	case send(w, frameRequest, request{Op: opPut, Name: u.Name, Machine: u.From}) != nil:
+		return errRefused
+	case size > chunkSize:
+		err = w.sendFile(file, size, sent)
+	case file == nil && w.out.Flush() != nil: // a pipe may be slow to give its first byte
+		return errRefused
+	default:
+		err = w.sendReader(u.Body, sent)
+	}
+	if err == nil && w.writeHeader(frameEnd, 0) != nil {
+		return errRefused
+	}
+	return err
 }
 
 // regularFile returns body and the bytes left in it, if it is a regular file.
@@ -77,10 +109,10 @@ func regularFile(body io.Reader) (*os.File, int64) {
 
 // sendReader sends body up to its end.
 func (w *wire) sendReader(body io.Reader, sent func(int64)) error {
-	chunk := chunks.Get().(*[chunkSize]byte)
-	defer chunks.Put(chunk)
+	chunk := buffers.Get(chunkSize)
+	defer buffers.Put(chunk)
 	for {
-		n, err := body.Read(chunk[:])
+		n, err := body.Read(chunk)
 		if n > 0 && w.writeFrame(frameData, chunk[:n]) != nil {
 			return errRefused
 		}
@@ -135,8 +167,8 @@ func (w *wire) splice(file *os.File, size int) (done int) {
 }
 
 func (w *wire) copyFrom(file *os.File, size int) error {
-	chunk := chunks.Get().(*[chunkSize]byte)
-	defer chunks.Put(chunk)
+	chunk := buffers.Get(chunkSize)
+	defer buffers.Put(chunk)
 	for ; size > 0; size -= chunkSize {
 		data := chunk[:min(size, chunkSize)]
 		if _, err := io.ReadFull(file, data); errors.Is(unexpected(err), io.ErrUnexpectedEOF) {

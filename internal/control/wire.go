@@ -4,7 +4,7 @@
 // Each side opens with a greeting that holds the protocol version. Frames
 // follow: a kind, a big-endian 32-bit length and a payload, which is raw bytes
 // or gob, since JSON would mangle names that are not UTF-8. A connection
-// carries one request at a time, and hanging up cancels it. Every body and
+// answers its requests one at a time, and hanging up cancels them. Every body and
 // every reply has an explicit last frame, so one cut short is never taken for
 // a whole.
 package control

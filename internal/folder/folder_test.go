@@ -74,21 +74,21 @@ func expect(t *testing.T, dir string, want picture) {
 	}
 }
 
-func put(t *testing.T, svc api.Files, dir string) digest.Key {
+func put(t *testing.T, svc folder.Sink, dir string) digest.Key {
 	t.Helper()
 	stored, err := folder.Put(t.Context(), svc, dir, folder.PutOptions{})
 	must(t, err)
 	return stored[len(stored)-1].Key
 }
 
-func putSample(t *testing.T, svc api.Files) digest.Key {
+func putSample(t *testing.T, svc *controltest.Service) digest.Key {
 	t.Helper()
 	dir := t.TempDir()
 	draw(t, dir, sample)
 	return put(t, svc, dir)
 }
 
-func restore(t *testing.T, svc api.Files, key digest.Key, dir string) error {
+func restore(t *testing.T, svc *controltest.Service, key digest.Key, dir string) error {
 	t.Helper()
 	stored, err := folder.Load(t.Context(), svc, api.Ref(key), "")
 	if err != nil {

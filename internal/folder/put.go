@@ -24,6 +24,15 @@ const (
 	largeWeight = workers / 2
 )
 
+// maxBatch is how many small files share a round trip.
+const maxBatch = 16
+
+// A Sink stores files.
+type Sink interface {
+	// PutAll stores files in order. If one fails, it returns the results of those before it.
+	PutAll(ctx context.Context, uploads []api.Upload) ([]api.Stored, error)
+}
+
 // PutOptions adjusts Put. Every field may be zero.
 type PutOptions struct {
 	From api.MachineRef
@@ -34,8 +43,8 @@ type PutOptions struct {
 
 // Put stores the folder dir with all that it holds; symlinks are stored as
 // links. It returns a result for each file and then the folder's own, each named
-// by its path from dir as given. They are on disk only after svc.Sync.
-func Put(ctx context.Context, svc api.Files, dir string, opts PutOptions) ([]api.Stored, error) {
+// by its path from dir as given. They are on disk only after a sync.
+func Put(ctx context.Context, sink Sink, dir string, opts PutOptions) ([]api.Stored, error) {
 	absolute, err := filepath.Abs(dir)
 	if err != nil {
 		return nil, err
@@ -48,7 +57,7 @@ func Put(ctx context.Context, svc api.Files, dir string, opts PutOptions) ([]api
 
 	p := &putter{
 		scan: scan{dir: dir, skipped: opts.Skipped},
-		svc:  svc, from: opts.From, name: strings.TrimPrefix(filepath.Base(absolute), "/"),
+		sink: sink, from: opts.From, name: strings.TrimPrefix(filepath.Base(absolute), "/"),
 		room: semaphore.NewWeighted(workers),
 	}
 	if p.skipped == nil {
@@ -61,7 +70,13 @@ func Put(ctx context.Context, svc api.Files, dir string, opts PutOptions) ([]api
 	p.meter = meter{report: opts.Progress, step: api.Progress{Stage: "storing files", Total: int64(len(p.files))}}
 
 	group, groupCtx := errgroup.WithContext(ctx)
-	group.Go(func() error { return p.putFiles(groupCtx, group, root, top) })
+	group.Go(func() error {
+		if err := p.putFiles(groupCtx, group, root, top); err != nil {
+			p.open.close()
+			return err
+		}
+		return p.start(groupCtx, group, p.open, 1)
+	})
 	if err := group.Wait(); err != nil {
 		return nil, err
 	}
@@ -81,11 +96,25 @@ func Put(ctx context.Context, svc api.Files, dir string, opts PutOptions) ([]api
 
 type putter struct {
 	scan
-	svc   api.Files
+	sink  Sink
 	from  api.MachineRef
 	name  string // of the top folder
 	room  *semaphore.Weighted
 	meter meter
+	// open has the small files that wait for their batch to fill.
+	open batch
+}
+
+// A batch is files on their way to the sink, and their nodes.
+type batch struct {
+	nodes []*node
+	files []*os.File
+}
+
+func (b batch) close() {
+	for _, file := range b.files {
+		_ = file.Close()
+	}
 }
 
 // putFiles starts a put in group for each file under folder.
@@ -96,7 +125,7 @@ func (p *putter) putFiles(ctx context.Context, group *errgroup.Group, root *os.R
 		case listing.Folder:
 			err = p.within(root, child, func(sub *os.Root) error { return p.putFiles(ctx, group, sub, child) })
 		case listing.File, listing.Executable:
-			err = p.startFile(ctx, group, root, child)
+			err = p.addFile(ctx, group, root, child)
 		case listing.Symlink:
 		}
 		if err != nil {
@@ -106,32 +135,57 @@ func (p *putter) putFiles(ctx context.Context, group *errgroup.Group, root *os.R
 	return nil
 }
 
-func (p *putter) startFile(ctx context.Context, group *errgroup.Group, root *os.Root, n *node) error {
+func (p *putter) addFile(ctx context.Context, group *errgroup.Group, root *os.Root, n *node) error {
 	// Without O_NONBLOCK, a file that has just become a pipe would hang the open.
 	file, err := root.OpenFile(n.Name, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	if err != nil {
 		return p.failed(n, err)
 	}
 	weight, err := inspect(file, n)
-	if err == nil {
-		err = p.room.Acquire(ctx, weight)
-	}
 	if err != nil {
 		_ = file.Close()
 		return p.failed(n, err)
+	} else if weight > 1 {
+		return p.start(ctx, group, batch{[]*node{n}, []*os.File{file}}, weight)
+	}
+	// A small tree has small batches, so that it still keeps all the workers busy.
+	if p.open = (batch{append(p.open.nodes, n), append(p.open.files, file)}); len(p.open.nodes) < min(len(p.files)/workers, maxBatch) {
+		return nil
+	}
+	full := p.open
+	p.open = batch{}
+	return p.start(ctx, group, full, 1)
+}
+
+// start stores a batch in group once there is room, and closes its files.
+func (p *putter) start(ctx context.Context, group *errgroup.Group, b batch, weight int64) error {
+	if err := p.room.Acquire(ctx, weight); err != nil {
+		b.close()
+		return err
 	}
 	group.Go(func() error {
 		defer p.room.Release(weight)
-		defer func() { _ = file.Close() }()
-		stored, err := p.svc.Put(ctx, api.PutRequest{Name: api.Name(n.path(p.name)), From: p.from}, file)
-		if err != nil {
-			return p.failed(n, err)
+		defer b.close()
+		uploads := make([]api.Upload, len(b.nodes))
+		for i, n := range b.nodes {
+			uploads[i] = api.Upload{PutRequest: api.PutRequest{Name: api.Name(n.path(p.name)), From: p.from}, Body: b.files[i]}
 		}
-		n.record(stored)
-		p.meter.add(1)
-		return nil
+		defer p.meter.add(int64(len(uploads)))
+		return p.store(ctx, b.nodes, uploads)
 	})
 	return nil
+}
+
+// store fills in the nodes from their uploads.
+func (p *putter) store(ctx context.Context, nodes []*node, uploads []api.Upload) error {
+	results, err := p.sink.PutAll(ctx, uploads)
+	for i, stored := range results {
+		nodes[i].stored, nodes[i].Key, nodes[i].Size = stored, stored.Key, stored.Size
+	}
+	if err != nil && len(results) < len(nodes) {
+		return p.failed(nodes[len(results)], err)
+	}
+	return err
 }
 
 // inspect notes whether file is executable, and returns its weight.
@@ -152,18 +206,11 @@ func inspect(file *os.File, n *node) (int64, error) {
 	return 1, nil
 }
 
-func (n *node) record(stored api.Stored) { n.stored, n.Key, n.Size = stored, stored.Key, stored.Size }
-
 func (p *putter) putListings(ctx context.Context, folders []*node) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(workers)
 	for _, folder := range folders {
-		group.Go(func() error {
-			if err := p.putListing(ctx, folder); err != nil {
-				return p.failed(folder, err)
-			}
-			return nil
-		})
+		group.Go(func() error { return p.putListing(ctx, folder) })
 	}
 	return group.Wait()
 }
@@ -175,13 +222,11 @@ func (p *putter) putListing(ctx context.Context, folder *node) error {
 	}
 	encoded, err := listing.Encode(entries)
 	if err != nil {
-		return err
+		return p.failed(folder, err)
 	}
-	req := api.PutRequest{From: p.from}
+	upload := api.Upload{PutRequest: api.PutRequest{From: p.from}, Body: bytes.NewReader(encoded)}
 	if folder.parent == nil {
-		req.Name = api.Name(p.name)
+		upload.Name = api.Name(p.name)
 	}
-	stored, err := p.svc.Put(ctx, req, bytes.NewReader(encoded))
-	folder.record(stored)
-	return err
+	return p.store(ctx, []*node{folder}, []api.Upload{upload})
 }

@@ -102,6 +102,18 @@ func (s *Service) Put(_ context.Context, req api.PutRequest, body io.Reader) (ap
 	return s.add(req.Name, data), nil
 }
 
+// PutAll is control.Client's.
+func (s *Service) PutAll(ctx context.Context, uploads []api.Upload) (all []api.Stored, err error) {
+	for _, u := range uploads {
+		stored, err := s.Put(ctx, u.PutRequest, u.Body)
+		if err != nil {
+			return all, err
+		}
+		all = append(all, stored)
+	}
+	return all, nil
+}
+
 // Sync implements api.Files.
 func (s *Service) Sync(context.Context) error {
 	s.mu.Lock()
