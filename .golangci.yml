@@ -48,6 +48,7 @@ linters:
             - github.com/ipfsring/ipfsring/internal/digest
             - github.com/ipfsring/ipfsring/internal/disk
             - github.com/ipfsring/ipfsring/internal/fault
+            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/wire
         blobstore:
           list-mode: lax
@@ -59,6 +60,7 @@ linters:
             - github.com/ipfsring/ipfsring/internal/digest
             - github.com/ipfsring/ipfsring/internal/disk
             - github.com/ipfsring/ipfsring/internal/fault
+            - github.com/ipfsring/ipfsring/internal/buffers
         dht:
           list-mode: lax
           files: ["${config-path}/dht/**", "!$test"]
@@ -71,6 +73,7 @@ linters:
             - github.com/ipfsring/ipfsring/internal/digest
             - github.com/ipfsring/ipfsring/internal/disk
             - github.com/ipfsring/ipfsring/internal/fault
+            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/record
             - github.com/ipfsring/ipfsring/internal/wire
         cluster:
@@ -81,6 +84,7 @@ linters:
             - github.com/ipfsring/ipfsring/internal/api
             - github.com/ipfsring/ipfsring/internal/cluster
             - github.com/ipfsring/ipfsring/internal/fault
+            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/wire
         content-and-names:
           list-mode: lax
@@ -93,6 +97,7 @@ linters:
             - github.com/ipfsring/ipfsring/internal/digest
             - github.com/ipfsring/ipfsring/internal/disk
             - github.com/ipfsring/ipfsring/internal/fault
+            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/listing
             - github.com/ipfsring/ipfsring/internal/record
         files:
@@ -107,6 +112,7 @@ linters:
             - github.com/ipfsring/ipfsring/internal/digest
             - github.com/ipfsring/ipfsring/internal/disk
             - github.com/ipfsring/ipfsring/internal/fault
+            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/listing
             - github.com/ipfsring/ipfsring/internal/names
             - github.com/ipfsring/ipfsring/internal/record
@@ -122,6 +128,7 @@ linters:
             - github.com/ipfsring/ipfsring/internal/content
             - github.com/ipfsring/ipfsring/internal/digest
             - github.com/ipfsring/ipfsring/internal/fault
+            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/files
             - github.com/ipfsring/ipfsring/internal/listing
             - github.com/ipfsring/ipfsring/internal/metrics
@@ -138,6 +145,7 @@ linters:
             - github.com/ipfsring/ipfsring/internal/control
             - github.com/ipfsring/ipfsring/internal/digest
             - github.com/ipfsring/ipfsring/internal/fault
+            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/folder
             - github.com/ipfsring/ipfsring/internal/listing
         daemon:

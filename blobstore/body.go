@@ -2,8 +2,8 @@ package blobstore
 
 import (
 	"encoding/binary"
-	"sync"
 
+	"github.com/ipfsring/ipfsring/internal/buffers"
 	"github.com/ipfsring/ipfsring/internal/codec"
 	"github.com/ipfsring/ipfsring/internal/fault"
 )
@@ -29,8 +29,6 @@ func sumBlocks(key, body []byte) []byte {
 	}
 	return sums
 }
-
-var blockPool = sync.Pool{New: func() any { return new([blockSize]byte) }}
 
 // readBody fills dst from offset in the body, verifying the blocks that it
 // touches and no others. The range must lie within the body.
@@ -66,11 +64,11 @@ func (s *Store) readBody(key []byte, body extent, dst []byte, offset int64) erro
 		if skip == 0 && n > 0 {
 			err = readBlocks(dst[:n], offset)
 		} else {
-			scratch := blockPool.Get().(*[blockSize]byte)
+			scratch := buffers.Get(blockSize)
 			block := scratch[:min(blockSize, body.size-offset+skip)]
 			err = readBlocks(block, offset-skip)
 			n = copy(dst, block[skip:])
-			blockPool.Put(scratch)
+			buffers.Put(scratch)
 		}
 		if err != nil {
 			return err

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"sync"
 	"syscall"
+	"time"
 
 	"github.com/ipfsring/ipfsring/internal/disk"
 	"github.com/ipfsring/ipfsring/internal/fault"
@@ -21,6 +22,9 @@ const (
 	// removalRoom is left by checkpoints and compactions. If one that cannot
 	// finish took it, nothing could be removed to let it.
 	removalRoom = 256 << 10
+	// No disk takes plenty within plentyLasts, so it need not be asked before each update.
+	plenty      = 2 << 30
+	plentyLasts = 100 * time.Millisecond
 )
 
 // packLimitFor keeps packs small on a small disk, since compaction needs room
@@ -34,22 +38,37 @@ func (s *Store) headroom() int64 { return s.packLimit + indexRoom }
 
 // checkRoom refuses a record that would eat into the headroom. One without
 // bodies may take half of it, so that names can be changed on a full disk.
+// The caller holds writeMu.
 func (s *Store) checkRoom(bodies int64) error {
-	if bodies == 0 {
-		return s.needFree(s.headroom() / 2)
+	if time.Now().Before(s.roomyUntil) {
+		return nil
 	}
-	return s.needFree(s.headroom() + bodies)
+	size := s.headroom() + bodies
+	if bodies == 0 {
+		size /= 2
+	}
+	spare, err := s.spare(size)
+	if spare >= plenty {
+		s.roomyUntil = time.Now().Add(plentyLasts)
+	}
+	return err
 }
 
 func (s *Store) needFree(size int64) error {
+	_, err := s.spare(size)
+	return err
+}
+
+// spare returns what is free beyond size bytes, and fails if those are not.
+func (s *Store) spare(size int64) (int64, error) {
 	space, err := s.group.fs.Space(s.dir)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	if space.Free < size {
-		return fmt.Errorf("%s: %w; remove files and run `ipfsring ctl gc`", s.dir, syscall.ENOSPC)
+		return 0, fmt.Errorf("%s: %w; remove files and run `ipfsring ctl gc`", s.dir, syscall.ENOSPC)
 	}
-	return nil
+	return space.Free - size, nil
 }
 
 // Space measures the disks of the group's stores, each once. Free leaves out

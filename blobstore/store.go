@@ -43,10 +43,11 @@ type Store struct {
 	tip       tip
 	counters  filterCounters
 
-	tidyMu    sync.Mutex // one compaction at a time; taken first
-	tidiedSeq int64      // the index's seq at the last tidy; guarded by tidyMu
-	writeMu   sync.Mutex // one update or checkpoint at a time; taken before the group's locks
-	strays    *strays    // set during a rewrite; guarded by writeMu
+	tidyMu     sync.Mutex // one compaction at a time; taken first
+	tidiedSeq  int64      // the index's seq at the last tidy; guarded by tidyMu
+	writeMu    sync.Mutex // one update or checkpoint at a time; taken before the group's locks
+	strays     *strays    // set during a rewrite; guarded by writeMu
+	roomyUntil time.Time  // the disk is sure to have room until then; guarded by writeMu
 	// shapeMu is held to rebuild or checkpoint the index, and taken before mu.
 	shapeMu sync.Mutex
 

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/ipfsring/ipfsring/btree"
@@ -13,11 +14,19 @@ import (
 var errTooLarge = fault.TooLarge.Errorf("an update is limited to %d MiB of keys and metadata, and a body to %d MiB", maxHead>>20, maxBody>>20)
 
 // A Batch collects the changes of one update. It keeps the slices that it is
-// given until Update returns.
+// given until Update returns, and must not be used after that.
 type Batch struct {
 	ops    []op
 	bodies int64
 	frees  bool
+}
+
+var batches = sync.Pool{New: func() any { return new(Batch) }}
+
+func (b *Batch) recycle() {
+	clear(b.ops)
+	*b = Batch{ops: b.ops[:0]}
+	batches.Put(b)
 }
 
 // Put sets an entry without a body.
@@ -87,12 +96,13 @@ func (s *Store) update(fill func(*Batch) error, compacting bool) error {
 	s.group.pace()
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
-	var b Batch
-	if err := fill(&b); err != nil || len(b.ops) == 0 {
+	b := batches.Get().(*Batch)
+	defer b.recycle()
+	if err := fill(b); err != nil || len(b.ops) == 0 {
 		return err
 	}
 	if b.frees && b.bodies == 0 {
-		return s.group.reserve.spendOn(func() error { return s.commit(&b) })
+		return s.group.reserve.spendOn(func() error { return s.commit(b) })
 	}
 	check := func() error { return s.checkRoom(b.bodies) }
 	if compacting {
@@ -103,7 +113,7 @@ func (s *Store) update(fill func(*Batch) error, compacting bool) error {
 	if err := check(); err != nil {
 		return err
 	}
-	return s.commit(&b)
+	return s.commit(b)
 }
 
 // commit appends the batch and indexes it. The caller holds writeMu.

@@ -13,7 +13,7 @@ func roomy[E byte | slot | link](s []E, n int) []E {
 	if n <= cap(s) {
 		return s
 	}
-	return append(slices.Grow([]E(nil), n+n/8), s...)
+	return append(slices.Grow([]E(nil), n+n/4), s...)
 }
 
 // snug returns s, or a smaller copy if much of its capacity is unused.

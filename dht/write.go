@@ -1,6 +1,7 @@
 package dht
 
 import (
+	"bytes"
 	"context"
 	"slices"
 	"sync"
@@ -13,10 +14,10 @@ import (
 )
 
 // PutFile merges a file's record into its copies, and returns the result.
-// body is nil for a change to a record that is already stored.
+// body is nil for a change to a record that is already stored, and is not kept.
 func (h *Host) PutFile(ctx context.Context, key digest.Key, file record.File, body []byte) (merged record.File, err error) {
 	position := h.Space().position(key[:])
-	w := &write{table: wire.Table_FILES, records: []*wire.Record{{Position: position, Meta: file.Encode(), Body: body}}}
+	w := &write{table: wire.Table_FILES, records: []*wire.Record{{Position: position, Meta: file.Encode(), Body: body}}, borrowed: true}
 	w.completed = sync.OnceValue(func() *wire.Record {
 		// A copy that has missed the file needs all of it. Without a body it is
 		// still better than no record, and is healed like damage.
@@ -80,6 +81,8 @@ func (h *Host) PutWords(ctx context.Context, items []record.Item) error {
 type write struct {
 	table   wire.Table
 	records []*wire.Record
+	// borrowed says that the only record's body is the caller's again when the write returns.
+	borrowed bool
 	// completed returns the only record with its body, for a machine that wants it.
 	completed func() *wire.Record
 	// calls counts those under way; outlived says that some may outlive the write.
@@ -138,6 +141,9 @@ func (w *write) attempt(ctx context.Context, h *Host, v *view) ([]*wire.Outcome,
 	if len(queue) == 1 && queue[0].host == h.self {
 		outcome, err := w.send(ctx, h, v, queue[0])
 		return []*wire.Outcome{outcome}, err
+	}
+	if w.borrowed {
+		w.records[0].Body, w.borrowed = bytes.Clone(w.records[0].GetBody()), false
 	}
 	// The copies outlive the caller's context: they are wanted either way.
 	calls, cancel := context.WithCancel(h.ctx)

@@ -7,6 +7,8 @@ import (
 	"sync"
 
 	"google.golang.org/grpc/credentials"
+
+	"github.com/ipfsring/ipfsring/internal/buffers"
 )
 
 // batchingTLS is gRPC's TLS, on sockets that close when ctx ends. It writes a
@@ -72,14 +74,13 @@ type corkedConn struct {
 	net.Conn
 
 	mu   sync.Mutex // guards held, and keeps an alert from overtaking it
-	held *[]byte
+	held []byte
 }
 
 func (c *corkedConn) cork(size int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.held = messagePool.Get(size)
-	*c.held = (*c.held)[:0]
+	c.held = buffers.Get(size)[:0]
 }
 
 func (c *corkedConn) Write(p []byte) (int, error) {
@@ -88,15 +89,15 @@ func (c *corkedConn) Write(p []byte) (int, error) {
 	if c.held == nil {
 		return c.Conn.Write(p)
 	}
-	*c.held = append(*c.held, p...)
+	c.held = append(c.held, p...)
 	return len(p), nil
 }
 
 func (c *corkedConn) uncork() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	_, err := c.Conn.Write(*c.held)
-	messagePool.Put(c.held)
+	_, err := c.Conn.Write(c.held)
+	buffers.Put(c.held)
 	c.held = nil
 	return err
 }

@@ -8,7 +8,6 @@ package content
 import (
 	"context"
 	"hash"
-	"sync"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/semaphore"
@@ -91,14 +90,3 @@ func (s *Store) Forget(key digest.Key) { s.cache.forget(key) }
 
 // CacheCounts returns how often a fragment of another host was in the cache, and how often not.
 func (s *Store) CacheCounts() (hits, misses int64) { return s.cache.hits.Load(), s.cache.misses.Load() }
-
-var buffers = sync.Pool{New: func() any { return new([maxFragment]byte) }}
-
-func getBuffer() []byte { return buffers.Get().(*[maxFragment]byte)[:0] }
-
-// putBuffer gives back a buffer, if it is one of the pool's.
-func putBuffer(b []byte) {
-	if cap(b) == maxFragment {
-		buffers.Put((*[maxFragment]byte)(b[:maxFragment]))
-	}
-}

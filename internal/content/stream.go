@@ -8,6 +8,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/ipfsring/ipfsring/internal/buffers"
 	"github.com/ipfsring/ipfsring/internal/digest"
 	"github.com/ipfsring/ipfsring/internal/record"
 )
@@ -15,7 +16,7 @@ import (
 const (
 	// perStream is how many fragments one writer has under way.
 	perStream = 8
-	// smallBuffer is the size up to which a stream does without a pooled buffer.
+	// smallBuffer is the size up to which a stream's buffer grows in steps.
 	smallBuffer = 128 << 10
 )
 
@@ -76,9 +77,7 @@ func (st *stream) Write(data []byte) (int, error) {
 	total := len(data)
 	for len(data) > 0 {
 		n, cut := st.cut.next(data)
-		if cap(st.buffer) != maxFragment && len(st.buffer)+n > smallBuffer {
-			st.buffer = append(getBuffer(), st.buffer...)
-		}
+		st.makeRoom(n)
 		st.buffer, st.size, data = append(st.buffer, data[:n]...), st.size+int64(n), data[n:]
 		if !cut {
 			continue
@@ -89,6 +88,19 @@ func (st *stream) Write(data []byte) (int, error) {
 		}
 	}
 	return total, st.err
+}
+
+// makeRoom lets the buffer take n more bytes.
+func (st *stream) makeRoom(n int) {
+	size, old := len(st.buffer)+n, st.buffer
+	if size <= cap(old) {
+		return
+	}
+	if st.size+int64(n) > smallBuffer {
+		size = maxFragment
+	}
+	st.buffer = append(buffers.Get(size)[:0], old...)
+	buffers.Put(old)
 }
 
 // launch sends the buffer off as a fragment.
@@ -112,7 +124,7 @@ func (st *stream) launch() {
 	users.Store(2)
 	release := func() {
 		if users.Add(-1) == 0 {
-			putBuffer(data)
+			buffers.Put(data)
 		}
 	}
 	// SHA-1 must see the fragments in order; everything else need not.
@@ -204,7 +216,7 @@ func (st *stream) Close() error {
 	for _, release := range st.leases {
 		release()
 	}
-	putBuffer(st.buffer)
+	buffers.Put(st.buffer)
 	st.buffer = nil
 	return nil
 }

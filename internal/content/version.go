@@ -1,11 +1,11 @@
 package content
 
 import (
-	"bytes"
 	"hash"
 	"io"
 	"slices"
 
+	"github.com/ipfsring/ipfsring/internal/buffers"
 	"github.com/ipfsring/ipfsring/internal/digest"
 	"github.com/ipfsring/ipfsring/internal/listing"
 	"github.com/ipfsring/ipfsring/internal/record"
@@ -24,8 +24,9 @@ const (
 type Version struct {
 	Key     digest.Key
 	Content record.Content
-	Body    []byte
-	stream  *stream
+	// Body may be the draft's own buffer.
+	Body   []byte
+	stream *stream
 }
 
 // Taken says that a record now needs the version's fragments.
@@ -57,8 +58,9 @@ func (st *stream) version() (v Version, err error) {
 	st.sum.Sum(v.Key[:0])
 	v.stream, v.Content = st, record.Content{Form: record.Whole, Size: st.size}
 	if st.size < minFragment && (st.size <= alwaysWhole || st.size >= 2*st.lastVersion) {
-		// The buffer will change or go back to the pool while copies may still be on their way.
-		v.Body = append([]byte{}, st.buffer...)
+		if v.Body = st.buffer; v.Body == nil {
+			v.Body = []byte{}
+		}
 	} else if err := st.index(&v); err != nil {
 		return v, err
 	}
@@ -101,11 +103,11 @@ func (st *stream) storeTail() error {
 		keep--
 		from -= int(st.pieces[keep].size)
 	}
-	data := bytes.Clone(st.buffer[from:])
+	data := append(buffers.Get(len(st.buffer) - from)[:0], st.buffer[from:]...)
 	p := piece{ref: ref{tail: true, size: int64(len(data)), hash: digest.HashOf(data)}}
 	p.holder, p.release = st.store.newHolder()
 	st.untaken = true
-	if err := st.store.ring.PutFragment(st.store.ctx, p.hash, p.holder, data, func() {}); err != nil {
+	if err := st.store.ring.PutFragment(st.store.ctx, p.hash, p.holder, data, func() { buffers.Put(data) }); err != nil {
 		p.release()
 		return err
 	}
@@ -174,8 +176,8 @@ func (st *stream) catchUp(base *Reader) error {
 
 // copyAll writes the first size bytes of src to dst.
 func copyAll(dst io.Writer, src io.ReaderAt, size int64) error {
-	buffer := getBuffer()
-	defer putBuffer(buffer)
-	_, err := io.CopyBuffer(dst, io.NewSectionReader(src, 0, size), buffer[:maxFragment/2])
+	buffer := buffers.Get(maxFragment / 2)
+	defer buffers.Put(buffer)
+	_, err := io.CopyBuffer(dst, io.NewSectionReader(src, 0, size), buffer)
 	return err
 }

@@ -5,10 +5,10 @@ import (
 	"context"
 	"errors"
 	"io"
-	"sync"
 	"time"
 
 	"github.com/ipfsring/ipfsring/dht"
+	"github.com/ipfsring/ipfsring/internal/buffers"
 	"github.com/ipfsring/ipfsring/internal/content"
 	"github.com/ipfsring/ipfsring/internal/digest"
 	"github.com/ipfsring/ipfsring/internal/fault"
@@ -31,17 +31,15 @@ type Stored struct {
 	New bool
 }
 
-var copyBuffers = sync.Pool{New: func() any { return new([1 << 20]byte) }}
-
 // Put stores body, to stay until it is removed by its key, with a label if
 // that is not empty. Nothing is stored unless body is read to its end.
 func (s *Store) Put(ctx context.Context, body io.Reader, label string) (Stored, error) {
 	draft := s.content.NewDraft(nil)
 	defer s.CloseDraft(draft)
-	buffer := copyBuffers.Get().(*[1 << 20]byte)
-	defer copyBuffers.Put(buffer)
+	buffer := buffers.Get(1 << 20)
+	defer buffers.Put(buffer)
 	for ended := false; !ended; {
-		n, err := body.Read(buffer[:])
+		n, err := body.Read(buffer)
 		if ended = errors.Is(err, io.EOF); ended || err == nil {
 			_, err = draft.WriteAt(buffer[:n], draft.Size())
 		}

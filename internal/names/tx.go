@@ -12,6 +12,8 @@ import (
 	"github.com/ipfsring/ipfsring/internal/codec"
 )
 
+var daemonUID, daemonGID = uint32(os.Getuid()), uint32(os.Getgid())
+
 // A tx reads the tree and, within an update, changes it. It sees its own changes.
 type tx struct {
 	tree  *Tree
@@ -57,7 +59,7 @@ func (x *tx) inode(ino Ino) (Inode, error) {
 	case ino == Root || ino == labels:
 		// They exist before anything is written, also on a full disk.
 		born := time.Unix(0, 0)
-		return Inode{Ino: ino, Mode: syscall.S_IFDIR | 0o755, UID: uint32(os.Getuid()), GID: uint32(os.Getgid()), Atime: born, Mtime: born, Ctime: born}, nil
+		return Inode{Ino: ino, Mode: syscall.S_IFDIR | 0o755, UID: daemonUID, GID: daemonGID, Atime: born, Mtime: born, Ctime: born}, nil
 	}
 	return Inode{}, syscall.ENOENT
 }

@@ -8,12 +8,11 @@ import (
 	"sync"
 
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/buffers"
 )
 
 // readSize is large, because each read may be a request to another host.
 const readSize = 512 << 10
-
-var readBuffers = sync.Pool{New: func() any { return new([readSize]byte) }}
 
 // stream is http.ServeContent for content whose reads can fail, which that
 // function does not report. It returns the failure, and whether the response
@@ -94,7 +93,7 @@ func (w *heldResponse) Write(p []byte) (int, error) {
 
 // ReadFrom makes ServeContent read readSize bytes at a time.
 func (w *heldResponse) ReadFrom(source io.Reader) (int64, error) {
-	buffer := readBuffers.Get().(*[readSize]byte)
-	defer readBuffers.Put(buffer)
-	return io.CopyBuffer(struct{ io.Writer }{w}, source, buffer[:])
+	buffer := buffers.Get(readSize)
+	defer buffers.Put(buffer)
+	return io.CopyBuffer(struct{ io.Writer }{w}, source, buffer)
 }
