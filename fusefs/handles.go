@@ -65,6 +65,10 @@ func (fs *filesystem) releaseAll() {
 	}
 }
 
+// maxFill is the size up to which a file goes to the kernel when it is opened,
+// which spares its reader a round trip.
+const maxFill = 128 << 10
+
 // A keyHandle reads a key, or a file of a stored folder.
 type keyHandle struct {
 	*content.Reader
@@ -73,7 +77,7 @@ type keyHandle struct {
 }
 
 func (h *keyHandle) release() {
-	h.fs.nodes.countReader(h.id, -1)
+	h.fs.nodes.dropReader(h.id)
 	_ = h.Close()
 }
 
@@ -151,7 +155,10 @@ func (fs *filesystem) openKey(id nodeID, flags uint32) (*keyHandle, error) {
 	if reader.Size() != n.size {
 		return nil, errors.Join(fault.Damaged.Errorf("a folder's listing gives %s the wrong size", n.key), reader.Close())
 	}
-	fs.nodes.countReader(id, 1)
+	// No read can be under way before the first open, so filling waits for no page.
+	if fs.nodes.addReader(id) && len(reader.Whole()) <= maxFill {
+		fs.kernel.fill(id, reader.Whole())
+	}
 	return &keyHandle{reader, fs, id}, nil
 }
 

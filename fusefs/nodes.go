@@ -66,6 +66,7 @@ type tableSlot struct {
 	node
 	lookups uint64
 	readers int
+	opened  bool
 	// spellings are the names of a key, other than in lower case, that the kernel may have.
 	spellings []string
 }
@@ -125,11 +126,22 @@ func (t *nodeTable) get(id nodeID) (n node, readers int, ok bool) {
 	return node{}, 0, false
 }
 
-func (t *nodeTable) countReader(id nodeID, change int) {
+// addReader reports whether the reader is the first that the node has ever had.
+func (t *nodeTable) addReader(id nodeID) (first bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if slot := t.slots[id]; slot != nil {
-		slot.readers += change
+		first, slot.opened = !slot.opened, true
+		slot.readers++
+	}
+	return first
+}
+
+func (t *nodeTable) dropReader(id nodeID) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if slot := t.slots[id]; slot != nil {
+		slot.readers--
 	}
 }
 

@@ -57,6 +57,13 @@ func (n *notifier) close() { close(n.stop) }
 // dropAttributes takes no lock in the kernel, so it is safe within a request.
 func (n *notifier) dropAttributes(id nodeID) { n.server.InodeNotify(uint64(id), -1, 0) }
 
+// fill gives the kernel a node's bytes. If that fails, it asks for them.
+func (n *notifier) fill(id nodeID, data []byte) {
+	if len(data) > 0 {
+		n.server.InodeNotifyStoreCache(uint64(id), 0, data)
+	}
+}
+
 // dropEntries returns a channel that is closed once they are gone.
 func (n *notifier) dropEntries(entries ...dentry) <-chan struct{} {
 	n.mu.Lock()

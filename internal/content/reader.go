@@ -46,6 +46,10 @@ func (r *Reader) Key() digest.Key { return r.key }
 // Content returns how the file is stored.
 func (r *Reader) Content() record.Content { return r.content }
 
+// Whole returns the verified bytes of a file that is stored whole, and otherwise
+// nil. The caller must not change them.
+func (r *Reader) Whole() []byte { return r.whole }
+
 // Size returns the file's length.
 func (r *Reader) Size() int64 { return r.content.Size }
 
