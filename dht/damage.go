@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/ipfsring/ipfsring/internal/buffers"
 	"github.com/ipfsring/ipfsring/internal/record"
 	"github.com/ipfsring/ipfsring/internal/wire"
 )
@@ -82,18 +83,20 @@ func (h *Host) noteDamage(m *machine, table wire.Table, position []byte, cause e
 }
 
 // inspect reads a copy and verifies it against its hash. It returns the
-// record if the copy is damaged, and how many bytes it read.
+// record, without its body, if the copy is damaged, and how many bytes it read.
 func (h *Host) inspect(s spot) (damaged *wire.Record, size int, err error) {
 	_, rec, err := s.machine.get(s.table, []byte(s.position), true)
 	if rec == nil || err != nil {
 		return nil, 0, err
 	}
-	if wrong := h.checkBody(s.table, rec); wrong != nil {
+	wrong, size := h.checkBody(s.table, rec), len(rec.GetBody())
+	buffers.Put(rec.GetBody())
+	if rec.Body = nil; wrong != nil {
 		h.noteDamage(s.machine, s.table, rec.GetPosition(), wrong)
 	} else if !rec.GetLost() {
-		return nil, len(rec.GetBody()), nil
+		return nil, size, nil
 	}
-	return rec, len(rec.GetBody()), nil
+	return rec, size, nil
 }
 
 func (h *Host) finding(s spot, detail string) *wire.Finding {

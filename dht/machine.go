@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ipfsring/ipfsring/blobstore"
+	"github.com/ipfsring/ipfsring/internal/buffers"
 	"github.com/ipfsring/ipfsring/internal/fault"
 	"github.com/ipfsring/ipfsring/internal/record"
 	"github.com/ipfsring/ipfsring/internal/wire"
@@ -58,8 +59,9 @@ func (m *machine) find(table wire.Table, position []byte) (*stored, error) {
 	return &stored{entry, wire.Table(in)}, nil
 }
 
+// readBody returns a buffer that the caller may give to buffers.Put.
 func (m *machine) readBody(s *stored) ([]byte, error) {
-	body := make([]byte, s.Size())
+	body := buffers.Get(int(s.Size()))
 	return body, m.store.ReadAt(tableOf(s.table), s.Entry, body, 0)
 }
 
@@ -192,6 +194,7 @@ func (m *machine) chooseBody(req *wire.PutRequest, rec *wire.Record, old *stored
 	if sound && (offered || req.GetVerify()) {
 		// Storing the bytes again is how a damaged copy is healed.
 		ours, err := m.readBody(old)
+		defer buffers.Put(ours)
 		if sound = err == nil; sound && offered && !bytes.Equal(ours, rec.GetBody()) && !req.GetRepair() {
 			return 0, fault.Collision.Errorf("other bytes are stored under the same key; the stored file stays")
 		}

@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/ipfsring/ipfsring/blobstore"
+	"github.com/ipfsring/ipfsring/internal/buffers"
 	"github.com/ipfsring/ipfsring/internal/fault"
 	"github.com/ipfsring/ipfsring/internal/record"
 	"github.com/ipfsring/ipfsring/internal/wire"
@@ -167,6 +168,9 @@ func (p *pusher) offer(ctx context.Context, to *member, entries []blobstore.Entr
 			}
 		}
 		results, err := p.put(ctx, to, batch, false)
+		for _, rec := range batch {
+			buffers.Put(rec.GetBody())
+		}
 		if err != nil {
 			return nil, err
 		}
