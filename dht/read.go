@@ -228,10 +228,15 @@ func (h *Host) fetchBody(ctx context.Context, v *view, table wire.Table, positio
 		if len(queue) > 0 {
 			m := queue[0]
 			queue, waitingFor = queue[1:], append(waitingFor, m)
-			go func() {
+			get := func() {
 				reply, err := h.get(vigil[m.host], m, &wire.GetRequest{Target: v.target(m), Table: table, Position: position, WithBody: true})
 				arrivals <- getAnswer{m, reply, err}
-			}()
+			}
+			if m.host == h.self {
+				get()
+			} else {
+				go get()
+			}
 		}
 		select {
 		case a := <-arrivals:

@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/ipfsring/ipfsring/internal/fault"
 	"github.com/ipfsring/ipfsring/internal/wire"
 )
@@ -147,7 +149,9 @@ func benchmarkFragments(b *testing.B, call func(ring wire.RingServer, record *wi
 	b.Helper()
 	hosts := startRing(b, 2)
 	record := &wire.Record{Body: make([]byte, 1<<20)}
-	hosts[1].onGet(func(context.Context) (*wire.GetReply, error) { return &wire.GetReply{Record: record}, nil })
+	hosts[1].onGet(func(context.Context) (*wire.GetReply, error) {
+		return &wire.GetReply{Record: proto.CloneOf(record)}, nil
+	})
 	b.SetBytes(1 << 20)
 	b.SetParallelism(4)
 	b.ReportAllocs()

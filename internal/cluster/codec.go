@@ -8,6 +8,7 @@ import (
 
 	"github.com/ipfsring/ipfsring/internal/buffers"
 	"github.com/ipfsring/ipfsring/internal/cluster/rpc"
+	"github.com/ipfsring/ipfsring/internal/wire"
 )
 
 // codec is protobuf by rpc.Marshal, in buffers from messagePool.
@@ -23,6 +24,10 @@ func (codec) Marshal(value any) (mem.BufferSlice, error) {
 	data, err := rpc.Marshal(buffers.Get(proto.Size(message))[:0], message)
 	if err != nil {
 		return nil, err
+	}
+	// Only a server sends this, and its Get gives up the body with it.
+	if reply, ok := message.(*wire.GetReply); ok {
+		buffers.Put(reply.GetRecord().GetBody())
 	}
 	return mem.BufferSlice{mem.NewBuffer(&data, messagePool{})}, nil
 }

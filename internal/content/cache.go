@@ -19,6 +19,8 @@ const (
 	inMemory = 32
 	// The cache takes no disk space that the store may soon need.
 	cacheHeadroom = 256 << 20
+	// maxKeeping bounds the fragments that wait in memory for a slow disk.
+	maxKeeping = 8
 )
 
 // A cache has fragments that were fetched from other hosts. Those on disk are
@@ -29,6 +31,7 @@ type cache struct {
 	dir          string
 	limit        int64
 	hits, misses atomic.Int64
+	keeping      chan struct{} // has an element for each fragment on its way to the disk
 	loads        sync.WaitGroup
 
 	mu     sync.Mutex // guards what follows
@@ -53,7 +56,7 @@ type cached struct {
 }
 
 func newCache(ctx context.Context, ring Ring, dir string, limit int64) (c *cache, err error) {
-	c = &cache{ctx: ctx, ring: ring, dir: dir, limit: limit, files: map[digest.Key]int{}}
+	c = &cache{ctx: ctx, ring: ring, dir: dir, limit: limit, keeping: make(chan struct{}, maxKeeping), files: map[digest.Key]int{}}
 	if c.memory, err = simplelru.NewLRU[digest.Hash, *load](inMemory, nil); err != nil {
 		return nil, err
 	}
@@ -115,10 +118,12 @@ func (c *cache) fill(hash digest.Hash, l *load, onDisk bool) {
 		c.memory.Remove(hash)
 	}
 	c.mu.Unlock()
+	c.keeping <- struct{}{}
 	close(l.done)
 	if l.err == nil && c.dir != "" && int64(len(l.data)) <= c.limit {
 		c.keep(hash, l)
 	}
+	<-c.keeping
 }
 
 // keep puts a fragment on disk if there is room. A failure only costs a later fetch.
