@@ -28,27 +28,28 @@ linters:
 
     # Imports point down:
     #
-    #   btree < blobstore < dht < internal/content, internal/names < internal/files
-    #         < fusefs, internal/service < internal/daemon < internal/cli
+    #   btree < blobstore, dht < internal/hosting < internal/content, internal/names
+    #         < internal/files < fusefs, internal/service < internal/daemon < internal/cli
     #
     # A rule bars its packages from the whole module, except what it allows.
     # Tests may assemble whatever they need.
     depguard:
       rules:
-        btree:
+        btree-and-dht:
           list-mode: lax
-          files: ["${config-path}/btree/**", "!$test"]
-          deny: [{pkg: github.com/ipfsring/ipfsring, desc: the tree stands alone}]
+          files: ["${config-path}/btree/**", "${config-path}/dht/**", "!$test"]
+          deny: [{pkg: github.com/ipfsring/ipfsring, desc: the tree and the ring stand alone}]
         vocabulary:
           list-mode: lax
           files: ["${config-path}/internal/api/**", "${config-path}/internal/codec/**", "${config-path}/internal/digest/**", "${config-path}/internal/disk/**", "${config-path}/internal/fault/**", "${config-path}/internal/listing/**", "${config-path}/internal/record/**", "${config-path}/internal/words/**", "!$test"]
           deny: [{pkg: github.com/ipfsring/ipfsring, desc: every layer shares these}]
           allow:
+            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/codec
             - github.com/ipfsring/ipfsring/internal/digest
             - github.com/ipfsring/ipfsring/internal/disk
             - github.com/ipfsring/ipfsring/internal/fault
-            - github.com/ipfsring/ipfsring/internal/buffers
+            - github.com/ipfsring/ipfsring/internal/loops
             - github.com/ipfsring/ipfsring/internal/wire
         blobstore:
           list-mode: lax
@@ -56,25 +57,30 @@ linters:
           deny: [{pkg: github.com/ipfsring/ipfsring, desc: a store knows only its own disk}]
           allow:
             - github.com/ipfsring/ipfsring/btree
+            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/codec
             - github.com/ipfsring/ipfsring/internal/digest
             - github.com/ipfsring/ipfsring/internal/disk
             - github.com/ipfsring/ipfsring/internal/fault
-            - github.com/ipfsring/ipfsring/internal/buffers
-        dht:
+            - github.com/ipfsring/ipfsring/internal/loops
+        hosting:
           list-mode: lax
-          files: ["${config-path}/dht/**", "!$test"]
+          files: ["${config-path}/internal/hosting/**", "${config-path}/internal/seats/**", "!$test"]
           deny: [{pkg: github.com/ipfsring/ipfsring, desc: the ring knows no files and no transport}]
           allow:
             - github.com/ipfsring/ipfsring/blobstore
             - github.com/ipfsring/ipfsring/btree
+            - github.com/ipfsring/ipfsring/dht
             - github.com/ipfsring/ipfsring/internal/api
+            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/codec
             - github.com/ipfsring/ipfsring/internal/digest
             - github.com/ipfsring/ipfsring/internal/disk
             - github.com/ipfsring/ipfsring/internal/fault
-            - github.com/ipfsring/ipfsring/internal/buffers
+            - github.com/ipfsring/ipfsring/internal/loops
+            - github.com/ipfsring/ipfsring/internal/mountpoint
             - github.com/ipfsring/ipfsring/internal/record
+            - github.com/ipfsring/ipfsring/internal/seats
             - github.com/ipfsring/ipfsring/internal/wire
         cluster:
           list-mode: lax
@@ -82,9 +88,10 @@ linters:
           deny: [{pkg: github.com/ipfsring/ipfsring, desc: the transport only carries the wire's messages}]
           allow:
             - github.com/ipfsring/ipfsring/internal/api
+            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/cluster
             - github.com/ipfsring/ipfsring/internal/fault
-            - github.com/ipfsring/ipfsring/internal/buffers
+            - github.com/ipfsring/ipfsring/internal/loops
             - github.com/ipfsring/ipfsring/internal/wire
         content-and-names:
           list-mode: lax
@@ -93,12 +100,13 @@ linters:
           allow:
             - github.com/ipfsring/ipfsring/blobstore
             - github.com/ipfsring/ipfsring/internal/api
+            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/codec
             - github.com/ipfsring/ipfsring/internal/digest
             - github.com/ipfsring/ipfsring/internal/disk
             - github.com/ipfsring/ipfsring/internal/fault
-            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/listing
+            - github.com/ipfsring/ipfsring/internal/loops
             - github.com/ipfsring/ipfsring/internal/record
         files:
           list-mode: lax
@@ -107,13 +115,15 @@ linters:
           allow:
             - github.com/ipfsring/ipfsring/dht
             - github.com/ipfsring/ipfsring/internal/api
+            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/codec
             - github.com/ipfsring/ipfsring/internal/content
             - github.com/ipfsring/ipfsring/internal/digest
             - github.com/ipfsring/ipfsring/internal/disk
             - github.com/ipfsring/ipfsring/internal/fault
-            - github.com/ipfsring/ipfsring/internal/buffers
+            - github.com/ipfsring/ipfsring/internal/hosting
             - github.com/ipfsring/ipfsring/internal/listing
+            - github.com/ipfsring/ipfsring/internal/loops
             - github.com/ipfsring/ipfsring/internal/names
             - github.com/ipfsring/ipfsring/internal/record
             - github.com/ipfsring/ipfsring/internal/wire
@@ -125,12 +135,14 @@ linters:
           allow:
             - github.com/ipfsring/ipfsring/dht
             - github.com/ipfsring/ipfsring/internal/api
+            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/content
             - github.com/ipfsring/ipfsring/internal/digest
             - github.com/ipfsring/ipfsring/internal/fault
-            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/files
+            - github.com/ipfsring/ipfsring/internal/hosting
             - github.com/ipfsring/ipfsring/internal/listing
+            - github.com/ipfsring/ipfsring/internal/loops
             - github.com/ipfsring/ipfsring/internal/metrics
             - github.com/ipfsring/ipfsring/internal/mountpoint
             - github.com/ipfsring/ipfsring/internal/names
@@ -142,12 +154,13 @@ linters:
           deny: [{pkg: github.com/ipfsring/ipfsring, desc: a door reaches the ring through internal/api}]
           allow:
             - github.com/ipfsring/ipfsring/internal/api
+            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/control
             - github.com/ipfsring/ipfsring/internal/digest
             - github.com/ipfsring/ipfsring/internal/fault
-            - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/folder
             - github.com/ipfsring/ipfsring/internal/listing
+            - github.com/ipfsring/ipfsring/internal/loops
         daemon:
           files: ["$all", "!${config-path}/internal/cli/**", "!$test"]
           deny:

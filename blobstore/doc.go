@@ -10,5 +10,5 @@
 // After a power cut the group holds its updates up to some moment and none
 // after it, whichever stores they went to.
 //
-// Copies on other machines are package dht's job.
+// Copies on other machines are the daemon's job.
 package blobstore

@@ -10,17 +10,15 @@ import (
 	"sync/atomic"
 
 	lru "github.com/hashicorp/golang-lru/v2"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/ipfsring/ipfsring/btree"
 	"github.com/ipfsring/ipfsring/internal/disk"
+	"github.com/ipfsring/ipfsring/internal/loops"
 )
 
 const (
 	defaultCacheSize = 32 << 20
 	maxOpenPacks     = 512
-	// parallelism bounds how many stores or files are worked on at once.
-	parallelism = 16
 )
 
 var errClosed = errors.New("the store is closed")
@@ -117,7 +115,7 @@ func (g *Group) Close() error {
 	err := g.Sync()
 	if err == nil {
 		// The packs have it all, so a checkpoint that fails only slows the next start.
-		if err := each(g.all(), (*Store).Checkpoint); err != nil {
+		if err := loops.Each(g.all(), (*Store).Checkpoint); err != nil {
 			g.report(err)
 		}
 	}
@@ -168,18 +166,6 @@ func (g *Group) all() []*Store {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	return slices.SortedFunc(maps.Values(g.stores), compareStores)
-}
-
-func each[T any](items []T, do func(T) error) error {
-	if len(items) == 1 {
-		return do(items[0])
-	}
-	var work errgroup.Group
-	work.SetLimit(parallelism)
-	for _, item := range items {
-		work.Go(func() error { return do(item) })
-	}
-	return work.Wait()
 }
 
 // closeAll closes files that are synced, or whose loss is already known.

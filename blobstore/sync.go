@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/disk"
+	"github.com/ipfsring/ipfsring/internal/loops"
 )
 
 // An update must be on disk within two seconds. It waits at most syncInterval
@@ -45,9 +46,9 @@ func (g *Group) Sync() error {
 	defer closeAll(sealed)
 
 	start := time.Now()
-	err := each(files, disk.File.Sync)
+	err := loops.Each(files, disk.File.Sync)
 	if err == nil {
-		err = each(dirs, g.fs.SyncDir)
+		err = loops.Each(dirs, g.fs.SyncDir)
 	}
 	if err == nil {
 		// A disk that copies on write can refuse this when it is full. No sync
@@ -97,10 +98,7 @@ func (g *Group) pace() {
 		backlog, tolerance, failed := g.backlog, g.tolerance, g.failed
 		g.mu.Unlock()
 		if backlog >= eagerBacklog {
-			select {
-			case g.syncSoon <- struct{}{}:
-			default:
-			}
+			loops.Wake(g.syncSoon)
 		}
 		if backlog < tolerance || failed != nil {
 			return

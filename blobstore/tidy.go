@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/ipfsring/ipfsring/internal/loops"
 )
 
 // A checkpoint is due after this many changes or this long, which bounds what
@@ -30,7 +32,7 @@ func (g *Group) Tidy(ctx context.Context) (err error) {
 // Idle gives back the memory of the trees' cache, for when no work is expected.
 func (g *Group) Idle() {
 	// Nodes that cannot be written stay; Tidy reports why.
-	_ = each(g.all(), (*Store).Checkpoint)
+	_ = loops.Each(g.all(), (*Store).Checkpoint)
 	g.cache.Trim()
 }
 

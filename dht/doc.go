@@ -1,11 +1,6 @@
-// Package dht is the Chord ring: identifiers, routing and placement, and the
-// hosts that keep records where they belong.
+// Package dht is the Chord ring: identifiers, the ring of machines, their
+// routing tables, the routes of requests, and where copies are placed.
 //
-// [Space] and [Ring] are the geometry, and stand alone. A [Host] is one
-// daemon's part of a running ring. It reads and writes records on whichever
-// machines should hold them, through one interface whether they are in this
-// process or not, and moves and repairs copies as machines come and go. What
-// the records mean is not its business.
-//
-// A Host is made from the daemon's internal types, and is of no use to other programs.
+// A [Ring] is a snapshot, and holds no data. The daemon and the simulator both
+// route and place by it.
 package dht

@@ -4,17 +4,13 @@ import (
 	"bytes"
 	"crypto/sha1"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"math/big"
 	"strings"
 )
 
-// maxSpaceBits is the size of the largest identifier space: a whole SHA-1.
-const maxSpaceBits = 8 * sha1.Size
-
-// errRingFull reports that every ID of a space has a machine.
-var errRingFull = errors.New("the ring is full")
+// MaxBits is the size of the largest identifier space: a whole SHA-1.
+const MaxBits = 8 * sha1.Size
 
 // An ID is a position on the ring, as a big-endian number.
 type ID [20]byte
@@ -51,8 +47,8 @@ type Space struct {
 
 // NewSpace returns the identifier space of the given size, 1 to 160 bits.
 func NewSpace(bits int) (Space, error) {
-	if bits < 1 || bits > maxSpaceBits {
-		return Space{}, fmt.Errorf("an identifier space has 1 to %d bits, not %d", maxSpaceBits, bits)
+	if bits < 1 || bits > MaxBits {
+		return Space{}, fmt.Errorf("an identifier space has 1 to %d bits, not %d", MaxBits, bits)
 	}
 	return Space{bits: bits}, nil
 }
@@ -62,7 +58,7 @@ func (s Space) Bits() int { return s.bits }
 
 // ID returns the position of a hash: the hash mod 2^bits.
 func (s Space) ID(hash [20]byte) ID {
-	spare := maxSpaceBits - s.bits
+	spare := MaxBits - s.bits
 	clear(hash[:spare/8])
 	if spare%8 != 0 {
 		hash[spare/8] &= 0xff >> (spare % 8)
@@ -122,41 +118,4 @@ func (s Space) addPowerOfTwo(id ID, exponent int) ID {
 		carry >>= 8
 	}
 	return s.ID(id)
-}
-
-// hasRoomFor reports whether the space has at least count IDs.
-func (s Space) hasRoomFor(count int) bool {
-	return s.bits >= 63 || int64(count) <= int64(1)<<s.bits
-}
-
-// autoID returns a machine's automatic ID: SHA-1(name) mod 2^bits, hashed
-// again until it is free.
-func (s Space) autoID(name string, taken func(ID) bool) (ID, error) {
-	const missesBeforeDoubt = 256
-	hash := sha1.Sum([]byte(name))
-	for misses := 0; taken(s.ID(hash)); misses++ {
-		if misses == missesBeforeDoubt && s.exhausted(taken) {
-			return ID{}, s.fullError()
-		}
-		// Hash the whole digest: the ID alone would soon cycle in a small space.
-		hash = sha1.Sum(hash[:])
-	}
-	return s.ID(hash), nil
-}
-
-// exhausted reports whether every ID is taken. It looks at the first 2^24 at
-// most, which is more than any ring has machines.
-func (s Space) exhausted(taken func(ID) bool) bool {
-	var id ID
-	for range 1 << min(s.bits, 24) {
-		if !taken(id) {
-			return false
-		}
-		id = s.addPowerOfTwo(id, 0)
-	}
-	return true
-}
-
-func (s Space) fullError() error {
-	return fmt.Errorf("%w: a %d-bit ring has only the IDs %s, one for each machine", errRingFull, s.bits, s.rangeText())
 }

@@ -2,7 +2,6 @@ package dht
 
 import (
 	"crypto/sha1"
-	"errors"
 	"math/big"
 	"math/rand/v2"
 	"strconv"
@@ -58,9 +57,6 @@ func TestSpaceAgreesWithBigNumbers(t *testing.T) {
 					t.Fatalf("%d bits: %x + 2^%d = %x, want %x", bits, id, exponent, got, want)
 				}
 			}
-			if got, want := newDial(s).spot(id), new(big.Int).Rsh(bigOf(id), uint(max(bits-dialBits, 0))); got != want.Int64() {
-				t.Fatalf("%d bits: spot(%x) = %x, want %x", bits, id, got, want)
-			}
 		}
 		if _, err := s.Parse(size.String()); err == nil {
 			t.Fatalf("%d bits: Parse accepted 2^%d", bits, bits)
@@ -95,33 +91,6 @@ func TestSpaceFormat(t *testing.T) {
 		s := spaceOf(t, c.bits)
 		if format, hex := s.Format(smallID(26)), s.Hex(smallID(26)); format != c.format || hex != c.hex {
 			t.Errorf("%d bits: got %s and %s, want %s and %s", c.bits, format, hex, c.format, c.hex)
-		}
-	}
-}
-
-func TestAutoIDIsTheHashOfTheName(t *testing.T) {
-	s, first := spaceOf(t, 160), sha1.Sum([]byte("example.org"))
-	if id, err := s.autoID("example.org", func(ID) bool { return false }); err != nil || id != first {
-		t.Errorf("free: got %x, %v, want %x", id, err, first)
-	}
-	if id, err := s.autoID("example.org", func(id ID) bool { return id == first }); err != nil || id != sha1.Sum(first[:]) {
-		t.Errorf("taken: got %x, %v, want the hash of the hash", id, err)
-	}
-}
-
-func TestAutoIDFillsASpaceAndThenFails(t *testing.T) {
-	for _, bits := range []int{1, 4, 10} {
-		s, taken := spaceOf(t, bits), make(map[ID]bool)
-		isTaken := func(id ID) bool { return taken[id] }
-		for i := range 1 << bits {
-			id, err := s.autoID(strconv.Itoa(i), isTaken)
-			if err != nil || taken[id] {
-				t.Fatalf("%d bits: machine %d got %x, %v", bits, i, id, err)
-			}
-			taken[id] = true
-		}
-		if _, err := s.autoID("extra", isTaken); !errors.Is(err, errRingFull) {
-			t.Errorf("%d bits: got %v, want a full ring", bits, err)
 		}
 	}
 }

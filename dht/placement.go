@@ -7,13 +7,9 @@ import "slices"
 // one met in each zone, until there are copies of them. It returns fewer if
 // fewer zones have a usable machine. A nil usable accepts every machine.
 func (r *Ring) Holders(id ID, copies int, usable func(*Node) bool) []*Node {
-	return r.appendHolders(make([]*Node, 0, max(0, min(copies, r.zones))), r.Owner(id), copies, usable)
-}
-
-// appendHolders fills the empty slice holders for the IDs that owner owns.
-func (r *Ring) appendHolders(holders []*Node, owner *Node, copies int, usable func(*Node) bool) []*Node {
 	copies = min(copies, r.zones)
-	for n, passed := owner, 0; len(holders) < copies && passed < r.Len(); {
+	holders := make([]*Node, 0, max(copies, 0))
+	for n, passed := r.Owner(id), 0; len(holders) < copies && passed < r.Len(); {
 		covered := slices.ContainsFunc(holders, func(h *Node) bool { return h.Zone == n.Zone })
 		if !covered && (usable == nil || usable(n)) {
 			holders, covered = append(holders, n), true

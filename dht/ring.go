@@ -30,6 +30,9 @@ type Node struct {
 // Next returns the node's successor. In a ring of one, that is the node itself.
 func (n *Node) Next() *Node { return n.next }
 
+// Index returns the node's place in ring order, from 0 for the smallest ID.
+func (n *Node) Index() int { return n.index }
+
 // A Ring is an immutable snapshot of the machines, as a circular singly linked
 // list in the order of their IDs. It is safe for concurrent use and takes no
 // lock; a change of members makes a new Ring.
@@ -49,7 +52,7 @@ func NewRing(s Space, members []Member) (*Ring, error) {
 	if len(members) == 0 {
 		return nil, errors.New("a ring needs at least one machine")
 	}
-	sorted := sortedByID(members)
+	sorted := slices.SortedFunc(slices.Values(members), func(a, b Member) int { return a.ID.Compare(b.ID) })
 	for i, m := range sorted {
 		if s.ID(m.ID) != m.ID {
 			return nil, fmt.Errorf("machine %q has ID %s, but a %d-bit ring has IDs from %s", m.Name, s.Format(m.ID), s.bits, s.rangeText())
@@ -59,12 +62,6 @@ func NewRing(s Space, members []Member) (*Ring, error) {
 		}
 	}
 	return linkRing(s, sorted), nil
-}
-
-func sortedByID(members []Member) []Member {
-	sorted := slices.Clone(members)
-	slices.SortFunc(sorted, func(a, b Member) int { return a.ID.Compare(b.ID) })
-	return sorted
 }
 
 // linkRing builds the list from members that are already in ring order.
@@ -98,6 +95,9 @@ func (r *Ring) Space() Space { return r.space }
 
 // Len returns the number of machines.
 func (r *Ring) Len() int { return len(r.nodes) }
+
+// Zones returns the number of zones that the machines are in.
+func (r *Ring) Zones() int { return r.zones }
 
 // All goes once round the ring, starting at the smallest ID.
 func (r *Ring) All() iter.Seq[*Node] {

@@ -52,7 +52,7 @@ func (r *Ring) Route(from *Node, target ID, mode Routing, alive func(*Node) bool
 	path := []*Node{from}
 	// Every hop gets closer, unless alive changes its mind on the way.
 	for at := from; len(path) <= r.Len()+1; {
-		next, err := r.nextHop(at, target, mode, alive)
+		next, err := r.NextHop(at, target, mode, alive)
 		if next == nil {
 			return path, err
 		}
@@ -61,14 +61,14 @@ func (r *Ring) Route(from *Node, target ID, mode Routing, alive func(*Node) bool
 	return path, fmt.Errorf("%w to ID %s: machines keep failing and returning", ErrNoRoute, r.space.Format(target))
 }
 
-// nextHop returns the machine to which at forwards a request for target, or
+// NextHop returns the machine to which at forwards a request for target, or
 // nil if the request stops at at: the owner or, if that is dead, its first live
 // successor.
 //
 // Except in [Direct] mode, at chooses from its own table, and from its next
 // 2·log₂N successors only if the entry that it wants is dead. If none of those
 // helps, the error is [ErrNoRoute]. A nil alive means that all machines are up.
-func (r *Ring) nextHop(at *Node, target ID, mode Routing, alive func(*Node) bool) (next *Node, err error) {
+func (r *Ring) NextHop(at *Node, target ID, mode Routing, alive func(*Node) bool) (next *Node, err error) {
 	up := func(n *Node) bool { return alive == nil || n == at || alive(n) }
 
 	before := r.Predecessor(at)

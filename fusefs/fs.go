@@ -10,9 +10,9 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
-	"github.com/ipfsring/ipfsring/dht"
 	"github.com/ipfsring/ipfsring/internal/fault"
 	"github.com/ipfsring/ipfsring/internal/files"
+	"github.com/ipfsring/ipfsring/internal/hosting"
 	"github.com/ipfsring/ipfsring/internal/listing"
 	"github.com/ipfsring/ipfsring/internal/metrics"
 	"github.com/ipfsring/ipfsring/internal/names"
@@ -34,7 +34,7 @@ const (
 type filesystem struct {
 	fuse.RawFileSystem
 	ctx      context.Context
-	cfg      dht.Config
+	cfg      hosting.Config
 	store    *files.Store
 	names    *names.Tree
 	observer *metrics.Metrics

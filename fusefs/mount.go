@@ -4,8 +4,8 @@
 // its key when it is closed. An open file has one model, whatever the tool: a
 // draft that all its handles share, of which each close stores a version.
 //
-// A [Mount] is made from the daemon's internal types; other programs use the
-// directory itself, and [Unmount].
+// A [Mount] is made from the daemon's internal types, so other programs cannot
+// make one. They use the directory itself.
 package fusefs
 
 import (
@@ -118,10 +118,6 @@ func (m *Mount) Close() (err error) {
 	}
 	return err
 }
-
-// Unmount unmounts the ring at dir, which makes its daemon stop. It also
-// clears a mount whose daemon has died, and fails if the mount is in use.
-func Unmount(dir string) error { return mountpoint.Unmount(dir, mountpoint.IsDead(dir)) }
 
 // debugWriter takes go-fuse's messages, which are about races with the kernel that do no harm.
 type debugWriter struct{ log *logrus.Logger }

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/ipfsring/ipfsring/internal/loops"
 )
 
 const (
@@ -69,7 +71,7 @@ func (n *notifier) dropEntries(entries ...dentry) <-chan struct{} {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.queue = append(n.queue, entries...)
-	n.signal()
+	loops.Wake(n.wake)
 	return n.sent
 }
 
@@ -86,17 +88,10 @@ func (n *notifier) dropEntriesLater(entries ...dentry) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if len(n.deferred) == 0 {
-		n.signal()
+		loops.Wake(n.wake)
 	}
 	if len(n.deferred) < maxDeferred {
 		n.deferred = append(n.deferred, entries...)
-	}
-}
-
-func (n *notifier) signal() {
-	select {
-	case n.wake <- struct{}{}:
-	default:
 	}
 }
 

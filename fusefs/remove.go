@@ -1,16 +1,11 @@
 package fusefs
 
 import (
-	"syscall"
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
-	"golang.org/x/sys/unix"
 
-	"github.com/ipfsring/ipfsring/internal/digest"
-	"github.com/ipfsring/ipfsring/internal/files"
 	"github.com/ipfsring/ipfsring/internal/metrics"
-	"github.com/ipfsring/ipfsring/internal/names"
 )
 
 func (fs *filesystem) Unlink(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
@@ -36,64 +31,4 @@ func (fs *filesystem) removeName(in *fuse.InHeader, name string, folder bool) er
 		return err
 	}
 	return fs.orphaning(link, func() error { return fs.names.Remove(link, folder) })
-}
-
-var renameModes = map[uint32]names.RenameMode{0: names.Replace, unix.RENAME_NOREPLACE: names.NoReplace, unix.RENAME_EXCHANGE: names.Exchange}
-
-func (fs *filesystem) Rename(_ <-chan struct{}, in *fuse.RenameIn, oldName, newName string) fuse.Status {
-	mode, known := renameModes[in.Flags]
-	if !known {
-		return fuse.EINVAL
-	}
-	from, err := fs.link(&in.InHeader, in.NodeId, oldName)
-	if err != nil {
-		return fs.status(err)
-	}
-	if key, isKey := rootKey(in.Newdir, newName); isKey && mode != names.Exchange {
-		return fs.status(fs.renameToKey(from, key, newName))
-	}
-	to, err := fs.link(&in.InHeader, in.Newdir, newName)
-	if err != nil {
-		return fs.status(err)
-	}
-	rename := func() error { return fs.names.Rename(from, to, mode) }
-	if mode != names.Replace {
-		return fs.status(rename())
-	}
-	return fs.status(fs.orphaning(to, rename))
-}
-
-// renameToKey is how rsync copies a key: the file stays for its own sake, and its name goes.
-func (fs *filesystem) renameToKey(from names.Link, key digest.Key, spelling string) error {
-	n, err := fs.names.Lookup(from)
-	if err != nil {
-		return err
-	} else if !n.IsFile() {
-		return syscall.EPERM
-	}
-	if f := fs.open.find(nodeID(n.Ino)); f != nil {
-		if err := f.storeChanges(); err != nil {
-			return err
-		}
-		if n, err = fs.names.Lookup(from); err != nil {
-			return err
-		}
-	}
-	if n.Key != key {
-		return files.Mismatch(key, n.Key)
-	}
-	if err := fs.store.Pin(key, n.Mtime); err != nil {
-		return err
-	}
-	if err := fs.names.Remove(from, false); err != nil {
-		return err
-	}
-	// The kernel now has the name's node under the key.
-	if alias := (dentry{rootNode, spelling}); len(n.Links) == 1 {
-		n.Links = nil
-		fs.nameGone(n, alias)
-	} else {
-		fs.kernel.dropEntries(alias)
-	}
-	return nil
 }

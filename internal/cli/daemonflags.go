@@ -32,7 +32,7 @@ func addDaemonFlags(cmd *cobra.Command) *daemonFlags {
 	flags.BoolVar(&d.background, "background", false, "detach once the daemon works, and log to daemon.log in the data directory")
 
 	flags.Var(number(&d.Machines, 1, api.MaxMachines), "machines", "run `N` machines in a new ring (default 8, or 2^bits if fewer)")
-	flags.Var(number(&d.Bits, 1, maxBits), "bits", "give a new ring IDs of `M` bits, 1 to 160 (default 160)")
+	flags.Var(number(&d.Bits, 1, dht.MaxBits), "bits", "give a new ring IDs of `M` bits, 1 to 160 (default 160)")
 	flags.Var(list(&d.IDs, parseID), "ids", "run one machine for each of the IDs `A,B,...` in a new ring (default automatic)")
 	flags.Var(number(&d.Order, btree.MinOrder, btree.MaxOrder), "order", "let a B-tree node of a new ring have up to `N` children (default what fills a page)")
 	flags.Var(list(&d.Forget, parseText[string]), "forget-machine", "give up on the machine `NAME`, whose directory is gone for good")
@@ -82,7 +82,7 @@ func address(low, high int) func(string) (string, error) {
 
 // checkRing refuses flags that fit no ring, whatever is stored.
 func (d *daemonFlags) checkRing() error {
-	space, err := dht.NewSpace(cmp.Or(d.Bits, maxBits))
+	space, err := dht.NewSpace(cmp.Or(d.Bits, dht.MaxBits))
 	if err != nil {
 		return err
 	}

@@ -29,7 +29,7 @@ func (a *app) hashCommand() *cobra.Command {
 size comes after the key. With no FILE, or for -, read standard input.`,
 		Example: "  ipfsring hash --bits 5 report.pdf",
 		RunE: func(_ *cobra.Command, args []string) error {
-			space, err := dht.NewSpace(cmp.Or(bits, maxBits))
+			space, err := dht.NewSpace(cmp.Or(bits, dht.MaxBits))
 			if err != nil {
 				return err
 			}
@@ -52,7 +52,7 @@ size comes after the key. With no FILE, or for -, read standard input.`,
 			})
 		},
 	}
-	cmd.Flags().Var(number(&bits, 1, maxBits), "bits", "also print IDs on a ring of `M` bits")
+	cmd.Flags().Var(number(&bits, 1, dht.MaxBits), "bits", "also print IDs on a ring of `M` bits")
 	return cmd
 }
 

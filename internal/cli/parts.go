@@ -5,10 +5,10 @@ import (
 
 	"github.com/sirupsen/logrus"
 
-	"github.com/ipfsring/ipfsring/fusefs"
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/cluster"
 	"github.com/ipfsring/ipfsring/internal/daemon"
+	"github.com/ipfsring/ipfsring/internal/mountpoint"
 )
 
 // parts is what the command line needs from the rest of the program; tests
@@ -23,7 +23,7 @@ type parts struct {
 func linkedParts() parts {
 	return parts{
 		daemon:    daemon.Run,
-		unmount:   fusefs.Unmount,
+		unmount:   func(dir string) error { return mountpoint.Unmount(dir, mountpoint.IsDead(dir)) },
 		newSecret: cluster.NewSecret,
 		readSecret: func(path string) error {
 			_, err := cluster.ReadSecret(path)

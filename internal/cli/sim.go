@@ -22,8 +22,8 @@ type simOptions struct {
 	sweep, json    bool
 }
 
-// SimCommand returns the command that measures a ring in memory.
-func SimCommand() *cobra.Command {
+// simCommand returns the command that measures a ring in memory.
+func simCommand() *cobra.Command {
 	var o simOptions
 	cmd := &cobra.Command{
 		Use:   "sim --machines N",
@@ -45,7 +45,7 @@ if it reaches a machine that has a copy. The same seed gives the same result.`,
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.IntVar(&o.config.Machines, "machines", 0, "simulate `N` machines, up to 1,048,576 (required)")
-	flags.IntVar(&o.config.Bits, "bits", 160, "use an identifier space of `M` bits")
+	flags.IntVar(&o.config.Bits, "bits", dht.MaxBits, "use an identifier space of `M` bits")
 	flags.IntVar(&o.config.Keys, "keys", 0, "store `K` keys (default 50 a machine, up to 5,000,000)")
 	flags.IntVar(&o.config.Lookups, "lookups", 10_000, "make `L` lookups")
 	flags.StringVar(&o.routing, "routing", dht.Finger.String(), "route by `R`: finger, successor, interval or direct")

@@ -12,7 +12,7 @@ import (
 func runSimCommand(t *testing.T, args ...string) (string, error) {
 	t.Helper()
 	var out strings.Builder
-	cmd := SimCommand()
+	cmd := simCommand()
 	cmd.SilenceUsage = true
 	cmd.SetArgs(append([]string{"--lookups", "200"}, args...))
 	cmd.SetOut(&out)

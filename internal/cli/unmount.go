@@ -5,18 +5,12 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 
-	"github.com/moby/sys/mountinfo"
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
-)
 
-const (
-	mountType = "fuse.ipfsring"
-	// lockName is the file in the data directory that the daemon locks until
-	// everything is on disk, and leaves empty only after a clean stop.
-	lockName = "lock"
+	"github.com/ipfsring/ipfsring/internal/daemon"
+	"github.com/ipfsring/ipfsring/internal/mountpoint"
 )
 
 func (a *app) unmountCommand() *cobra.Command {
@@ -29,65 +23,24 @@ A mount that a crash left dead is cleared.`,
 		Args:              one,
 		ValidArgsFunction: completeFolder,
 		RunE: func(_ *cobra.Command, args []string) error {
-			mount, err := findMount(args[0])
-			if err != nil {
-				return err
+			dir := args[0]
+			mount, err := mountpoint.Find(dir)
+			switch {
+			case err != nil:
+				return fmt.Errorf("cannot list the mounts: %w", err)
+			case mount == nil:
+				return fmt.Errorf("no ring is mounted at %s; findmnt -t %s lists those that are", dir, mountpoint.Type)
+			case mount.FSType != mountpoint.Type:
+				return fmt.Errorf("%s is a mount of %s, not of ipfsring; use umount for it", dir, mount.FSType)
 			}
 			return a.stopDaemon(mount.Mountpoint, mount.Source)
 		},
 	}
 }
 
-func findMount(dir string) (*mountinfo.Info, error) {
-	path, err := mountPath(dir)
-	if err != nil {
-		return nil, cannot("unmount", dir, err)
-	}
-	mounts, err := mountinfo.GetMounts(nil)
-	if err != nil {
-		return nil, fmt.Errorf("cannot list the mounts: %w", err)
-	}
-	// The last mount at a path is the one on top.
-	for _, mount := range slices.Backward(mounts) {
-		switch {
-		case mount.Mountpoint != path:
-		case mount.FSType == mountType:
-			return mount, nil
-		default:
-			return nil, fmt.Errorf("%s is a mount of %s, not of ipfsring; use umount for it", dir, mount.FSType)
-		}
-	}
-	return nil, fmt.Errorf("no ring is mounted at %s; findmnt -t %s lists those that are", dir, mountType)
-}
-
-// mountPath resolves dir as the kernel lists it, without looking at dir itself:
-// a dead mount fails every stat.
-func mountPath(dir string) (string, error) {
-	path, err := filepath.Abs(dir)
-	if err != nil {
-		return "", err
-	}
-	const maxLinks = 40
-	for range maxLinks {
-		parent, err := filepath.EvalSymlinks(filepath.Dir(path))
-		if err != nil {
-			return "", err
-		}
-		path = filepath.Join(parent, filepath.Base(path))
-		target, err := os.Readlink(path)
-		if err != nil {
-			return path, nil //nolint:nilerr // it is no symlink
-		}
-		if path = filepath.Clean(target); !filepath.IsAbs(target) {
-			path = filepath.Join(parent, target)
-		}
-	}
-	return "", unix.ELOOP
-}
-
 // stopDaemon unmounts dir, and waits for the daemon of the data directory to finish.
 func (a *app) stopDaemon(dir, data string) error {
-	lock, lockErr := os.Open(filepath.Join(data, lockName))
+	lock, lockErr := os.Open(filepath.Join(data, daemon.LockName))
 	if lockErr != nil {
 		if err := a.unmount(dir); err != nil {
 			return err

@@ -8,6 +8,9 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/ipfsring/ipfsring/internal/daemon"
+	"github.com/ipfsring/ipfsring/internal/mountpoint"
 )
 
 func TestUnmountReportsHowTheDaemonEnded(t *testing.T) {
@@ -23,7 +26,7 @@ func TestUnmountReportsHowTheDaemonEnded(t *testing.T) {
 		"dead":    {},
 	} {
 		data := t.TempDir()
-		lock, err := os.Create(filepath.Join(data, lockName))
+		lock, err := os.Create(filepath.Join(data, daemon.LockName))
 		must(t, err)
 		_, err = lock.WriteString("running")
 		must(t, err)
@@ -59,8 +62,8 @@ func TestAMountIsFoundThroughLinks(t *testing.T) {
 	t.Chdir(home)
 	must(t, errors.Join(os.Mkdir("real", 0o700), os.Symlink("real", "parent"), os.Symlink("parent/ring/", "short")))
 	for _, dir := range []string{"real/ring/", "parent/ring", "short"} {
-		if got, err := mountPath(dir); got != home+"/real/ring" {
-			t.Errorf("%s is %s, %v", dir, got, err)
+		if got := mountpoint.Resolve(dir); got != home+"/real/ring" {
+			t.Errorf("%s is %s", dir, got)
 		}
 	}
 	newRun(t).expect(t, "ipfsring unmount real", statusFailed, "no ring is mounted")

@@ -18,7 +18,6 @@ import (
 )
 
 const (
-	maxBits = 160
 	// minPrefix is the fewest digits that may stand for a key.
 	minPrefix = 6
 	keyDigits = 40
@@ -136,7 +135,7 @@ func size(target *int64) pflag.Value {
 
 // parseID accepts any ID of the largest ring; only the daemon knows the size of its own.
 func parseID(text string) (api.ID, error) {
-	space, err := dht.NewSpace(maxBits)
+	space, err := dht.NewSpace(dht.MaxBits)
 	if err == nil {
 		_, err = space.Parse(text)
 	}

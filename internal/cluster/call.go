@@ -58,7 +58,7 @@ func (n *Node) linkTo(ctx context.Context, host wire.HostID) (*link, error) {
 	}
 	// A view can name a new host before gossip does. Calling it down without
 	// having looked would fail the first calls of every join.
-	if entry := rpc.Find(n.members.View(), host); entry != nil {
+	if entry := n.members.View().Host(host); entry != nil {
 		n.tasks.await(ctx, func() { n.reachMember(entry) })
 	}
 	return n.peers.link(host, n.dial)

@@ -154,6 +154,6 @@ func TestALargeViewSpreads(t *testing.T) {
 	})
 	hosts[0].node.Broadcast()
 	for _, h := range hosts {
-		eventually(t, "the view", func() bool { return len(rpc.Find(h.View(), 1).GetMachines()) == 1024 })
+		eventually(t, "the view", func() bool { return len(h.View().Host(1).GetMachines()) == 1024 })
 	}
 }

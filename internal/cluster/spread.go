@@ -10,6 +10,7 @@ import (
 	"github.com/zeebo/xxh3"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/ipfsring/ipfsring/internal/loops"
 	"github.com/ipfsring/ipfsring/internal/wire"
 )
 
@@ -26,10 +27,7 @@ const (
 
 // Broadcast spreads this host's view, which has changed. It does not block.
 func (n *Node) Broadcast() {
-	select {
-	case n.spread.changed <- struct{}{}:
-	default:
-	}
+	loops.Wake(n.spread.changed)
 }
 
 // A notice says which view a host has. A view does not fit a packet, so one

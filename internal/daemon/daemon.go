@@ -11,13 +11,13 @@ import (
 
 	"github.com/sirupsen/logrus"
 
-	"github.com/ipfsring/ipfsring/dht"
 	"github.com/ipfsring/ipfsring/fusefs"
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/cluster"
 	"github.com/ipfsring/ipfsring/internal/control"
 	"github.com/ipfsring/ipfsring/internal/fault"
 	"github.com/ipfsring/ipfsring/internal/files"
+	"github.com/ipfsring/ipfsring/internal/hosting"
 	"github.com/ipfsring/ipfsring/internal/metrics"
 	"github.com/ipfsring/ipfsring/internal/mountpoint"
 	"github.com/ipfsring/ipfsring/internal/service"
@@ -36,7 +36,7 @@ type daemon struct {
 	socket *control.Server
 	web    *web.Server
 	node   *cluster.Node
-	host   *dht.Host
+	host   *hosting.Host
 	files  *files.Store
 	mount  *fusefs.Mount
 }

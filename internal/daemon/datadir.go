@@ -21,8 +21,10 @@ const (
 	formatName   = "format"
 	formatPrefix = "ipfsring data format "
 	// format is the version of all that is in the data directory.
-	format   = 1
-	lockName = "lock"
+	format = 1
+	// LockName is the file in the data directory that the daemon locks until
+	// everything is on disk, and leaves empty only after a clean stop.
+	LockName = "lock"
 	// lockPatience covers a daemon that was killed and is still on its way out.
 	lockPatience = time.Second
 )
@@ -30,8 +32,7 @@ const (
 // ownNames are what the daemon makes, overwrites or deletes in the data directory.
 var ownNames = []string{"ring", "ring.copy", "commit", "reserve", "machines", "names", "cache", "tmp"}
 
-// A dataDir is the data directory, held by this daemon. Its lock file is empty
-// only after a clean stop.
+// A dataDir is the data directory, held by this daemon.
 type dataDir struct{ lock *os.File }
 
 func openDataDir(dir string) (*dataDir, error) {
@@ -42,7 +43,7 @@ func openDataDir(dir string) (*dataDir, error) {
 	if err := makePrivate(dir); err != nil {
 		return nil, fmt.Errorf("cannot use %s as the data directory (%w); choose another --data", dir, err)
 	}
-	lock, err := os.OpenFile(filepath.Join(dir, lockName), os.O_RDWR|os.O_CREATE, 0o600)
+	lock, err := os.OpenFile(filepath.Join(dir, LockName), os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		return nil, err
 	}

@@ -7,11 +7,11 @@ import (
 	"sync"
 	"time"
 
-	"github.com/ipfsring/ipfsring/dht"
 	"github.com/ipfsring/ipfsring/internal/cluster"
 	"github.com/ipfsring/ipfsring/internal/control"
 	"github.com/ipfsring/ipfsring/internal/fault"
 	"github.com/ipfsring/ipfsring/internal/files"
+	"github.com/ipfsring/ipfsring/internal/hosting"
 	"github.com/ipfsring/ipfsring/internal/web"
 	"github.com/ipfsring/ipfsring/internal/wire"
 )
@@ -49,7 +49,7 @@ func (d *daemon) listen() (closeDoors func(), err error) {
 
 // openRing opens this host's part of the ring, and makes a first attempt to meet the others.
 func (d *daemon) openRing(ctx context.Context) (err error) {
-	cfg := dht.Config{Config: d.cfg, Log: d.log}
+	cfg := hosting.Config{Config: d.cfg, Log: d.log}
 	closeNode := func() {}
 	if cfg.Listen != "" {
 		secret, err := cluster.ReadSecret(cfg.SecretFile)
@@ -64,7 +64,7 @@ func (d *daemon) openRing(ctx context.Context) (err error) {
 		cfg.Address, cfg.Network, cfg.Broadcast = d.node.Address(), d.node, d.node.Broadcast
 		cfg.Seed = func(founding bool) (*wire.View, error) { return d.askToJoin(ctx, founding) }
 	}
-	if d.host, err = dht.Open(cfg); err != nil {
+	if d.host, err = hosting.Open(cfg); err != nil {
 		return err
 	}
 	// The last copies go out, then other hosts' requests end, then the disk is closed.

@@ -4,9 +4,9 @@ import (
 	"errors"
 	"io/fs"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"strings"
+
+	"github.com/ipfsring/ipfsring/internal/mountpoint"
 )
 
 func checkDevice(root string) Finding {
@@ -25,12 +25,7 @@ func checkDevice(root string) Finding {
 func checkHelper() Finding {
 	const check, install = "fusermount3", "install the fuse3 package, for example with sudo apt install fuse3"
 	isRoot := os.Geteuid() == 0
-	// go-fuse also looks in /bin.
-	for _, name := range []string{"fusermount3", "/bin/fusermount3", "fusermount", "/bin/fusermount"} {
-		path, err := exec.LookPath(name)
-		if err != nil {
-			continue
-		}
+	if path, err := mountpoint.Helper(); err == nil {
 		if info, err := os.Stat(path); err == nil && !isRoot && info.Mode()&fs.ModeSetuid == 0 {
 			return Finding{check, Warn, path + " is not set-uid, so it may be unable to mount", "run sudo chmod u+s " + path}
 		}
@@ -47,11 +42,8 @@ func checkAllowOther(setup Setup) Finding {
 	if os.Geteuid() == 0 {
 		return Finding{check, OK, "root may use it", ""}
 	}
-	config, _ := os.ReadFile(filepath.Join(setup.Root, "etc/fuse.conf")) // no file allows nothing
-	for setting := range strings.Lines(string(config)) {
-		if strings.TrimSpace(setting) == line {
-			return Finding{check, OK, "/etc/fuse.conf allows it", ""}
-		}
+	if mountpoint.OthersPermitted(filepath.Join(setup.Root, "etc/fuse.conf")) {
+		return Finding{check, OK, "/etc/fuse.conf does not forbid it", ""}
 	}
 	if !setup.AllowOther {
 		return Finding{check, OK, "not in use; it would need " + line + " in /etc/fuse.conf", ""}

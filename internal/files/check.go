@@ -10,7 +10,6 @@ import (
 	"github.com/ipfsring/ipfsring/internal/digest"
 	"github.com/ipfsring/ipfsring/internal/fault"
 	"github.com/ipfsring/ipfsring/internal/listing"
-	"github.com/ipfsring/ipfsring/internal/names"
 	"github.com/ipfsring/ipfsring/internal/record"
 	"github.com/ipfsring/ipfsring/internal/wire"
 )
@@ -89,17 +88,6 @@ func (a *audit) report(p api.Problem) error {
 		a.open = append(a.open, p)
 	}
 	return a.row(p)
-}
-
-// NamesOf returns some of a key's names on this host. If they cannot be read, there are none.
-func (s *Store) NamesOf(key digest.Key, limit int) []api.Name {
-	paths, err := s.names.Paths(key, limit)
-	s.warn(err, "names cannot be read")
-	found := make([]api.Name, len(paths))
-	for i, path := range paths {
-		found[i] = api.Name(path)
-	}
-	return found
 }
 
 func (a *audit) run(ctx context.Context, findings []*wire.Finding) error {
@@ -225,22 +213,5 @@ func (a *audit) names(ctx context.Context) error {
 			return err
 		}
 		return a.report(api.Problem{Kind: api.ProblemMissing, Key: key, Detail: "a name leads to this key, but no machine has the file; store it again, or remove the name"})
-	})
-}
-
-// dropHollowNames removes the files under a folder whose record of their
-// content was lost to damage: they would pass for empty ones.
-func (s *Store) dropHollowNames(folder names.Ino) error {
-	return s.names.Each(folder, func(entry names.Entry) error {
-		n, err := s.names.Get(entry.Ino)
-		switch {
-		case err != nil:
-			return nil //nolint:nilerr // a name without an inode opens nothing
-		case n.IsFolder():
-			return s.dropHollowNames(n.Ino)
-		case n.IsFile() && !n.HasContent():
-			return s.names.Discard(n.Ino)
-		}
-		return nil
 	})
 }

@@ -7,8 +7,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/ipfsring/ipfsring/dht"
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/hosting"
+	"github.com/ipfsring/ipfsring/internal/loops"
 	"github.com/ipfsring/ipfsring/internal/wire"
 )
 
@@ -38,7 +39,7 @@ func (s *Store) collectAt(moment time.Time) {
 	defer c.mu.Unlock()
 	if c.due.IsZero() || due.Before(c.due) {
 		c.due = due
-		signal(c.wake)
+		loops.Wake(c.wake)
 	}
 }
 
@@ -75,7 +76,7 @@ func (s *Store) collectLoop() {
 		} else {
 			retry = time.Second
 		}
-		s.pause(min(restFactor*time.Since(start), maxCollectRetry))
+		loops.Pause(s.ctx, min(restFactor*time.Since(start), maxCollectRetry))
 	}
 }
 
@@ -141,7 +142,7 @@ func (s *Store) collect(ctx context.Context, everything bool) (c collection, err
 // step ends on all hosts before the next begins on any: a write that was
 // surveyed had its lease by then, so it either has a record when they are
 // marked, or has been busy since.
-func (s *Store) findDead(ctx context.Context, peers []dht.Peer, surveys []*wire.SurveyReply, c *collection) ([]uint64, error) {
+func (s *Store) findDead(ctx context.Context, peers []hosting.Peer, surveys []*wire.SurveyReply, c *collection) ([]uint64, error) {
 	suspects := map[uint64]bool{}
 	for _, survey := range surveys {
 		for _, write := range survey.GetWrites() {

@@ -3,34 +3,29 @@
 //
 // It writes fragments, then the file's record, then its name, and removes in
 // the other order, so that a crash can leak space but never list what cannot
-// be read. Where copies lie is package dht's job.
+// be read. Where copies lie is package hosting's job.
 package files
 
 import (
 	"context"
 	"errors"
-	"iter"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/sirupsen/logrus"
 
-	"github.com/ipfsring/ipfsring/dht"
-	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/content"
 	"github.com/ipfsring/ipfsring/internal/digest"
 	"github.com/ipfsring/ipfsring/internal/fault"
+	"github.com/ipfsring/ipfsring/internal/hosting"
 	"github.com/ipfsring/ipfsring/internal/names"
-	"github.com/ipfsring/ipfsring/internal/record"
-	"github.com/ipfsring/ipfsring/internal/wire"
 )
 
 // A Store is the files of a ring, as one host sees them. It is safe for concurrent use.
 type Store struct {
-	host    *dht.Host
-	cfg     dht.Config
+	host    *hosting.Host
+	cfg     hosting.Config
 	log     *logrus.Logger
 	names   *names.Tree
 	content *content.Store
@@ -63,7 +58,7 @@ type Watcher interface {
 }
 
 // Open returns the files that host gives access to.
-func Open(host *dht.Host) (s *Store, err error) {
+func Open(host *hosting.Host) (s *Store, err error) {
 	cfg := host.Config()
 	s = &Store{host: host, cfg: cfg, log: cfg.Log}
 	s.collector.wake, s.notices.wake = make(chan struct{}, 1), make(chan struct{}, 1)
@@ -111,7 +106,7 @@ func (s *Store) Names() *names.Tree { return s.names }
 func (s *Store) Content() *content.Store { return s.content }
 
 // Host returns this host's part of the ring.
-func (s *Store) Host() *dht.Host { return s.host }
+func (s *Store) Host() *hosting.Host { return s.host }
 
 // Watch makes w the one watcher.
 func (s *Store) Watch(w Watcher) { s.watcher.Store(&w) }
@@ -125,89 +120,6 @@ func (s *Store) tell(news func(Watcher)) {
 // Settle waits until the removals so far show in the mount.
 func (s *Store) Settle() { s.tell(Watcher.Settle) }
 
-func notStored(key digest.Key) error {
-	return fault.NotFound.Errorf("no file has the key %s; `ipfsring ctl ls` lists the files, and `ls --trash` those that were removed", key)
-}
-
-// Stat returns the record of a stored file.
-func (s *Store) Stat(ctx context.Context, key digest.Key) (record.File, error) {
-	file, _, err := s.host.Lookup(ctx, key, dht.Meta)
-	if err == nil && !file.Live() {
-		err = notStored(key)
-	}
-	return file, err
-}
-
-// OpenFile opens a stored file for reading.
-func (s *Store) OpenFile(ctx context.Context, key digest.Key) (*content.Reader, error) {
-	file, body, err := s.host.Lookup(ctx, key, dht.Body)
-	if !file.Live() && (err == nil || file.Form != record.Gone) {
-		return nil, notStored(key)
-	} else if err != nil {
-		return nil, err
-	}
-	return s.content.Open(key, file.Content, body)
-}
-
-// A Listed file is a key with its record.
-type Listed struct {
-	Key digest.Key
-	record.File
-}
-
-// List lists the stored files in the order of their IDs: all, or those that
-// have a prefix, or those that a machine owns.
-func (s *Store) List(ctx context.Context, prefix []byte, owner api.MachineRef) iter.Seq2[Listed, error] {
-	return s.scan(ctx, wire.Table_FILES, prefix, owner, func(record.File) bool { return true })
-}
-
-// ListTrash is List for the files that can be restored.
-func (s *Store) ListTrash(ctx context.Context, prefix []byte, owner api.MachineRef) iter.Seq2[Listed, error] {
-	return s.scan(ctx, wire.Table_REMOVALS, prefix, owner, func(file record.File) bool { return file.InTrash(s.cfg.Now()) })
-}
-
-func (s *Store) scan(ctx context.Context, table wire.Table, prefix []byte, owner api.MachineRef, keep func(record.File) bool) iter.Seq2[Listed, error] {
-	return func(yield func(Listed, error) bool) {
-		for item, err := range s.host.Scan(ctx, table, prefix, owner) {
-			var listed Listed
-			if copy(listed.Key[:], item.Name); err == nil {
-				listed.File, err = record.DecodeFile(item.Meta)
-			}
-			if (err != nil || keep(listed.File)) && !yield(listed, err) || err != nil {
-				return
-			}
-		}
-	}
-}
-
-// keyLocks lets one change at a time work on a key and its names.
-type keyLocks struct {
-	mu   sync.Mutex
-	held map[digest.Key]chan struct{} // closed on unlock
-}
-
-func (l *keyLocks) lock(key digest.Key) (unlock func()) {
-	l.mu.Lock()
-	for l.held[key] != nil {
-		released := l.held[key]
-		l.mu.Unlock()
-		<-released
-		l.mu.Lock()
-	}
-	if l.held == nil {
-		l.held = map[digest.Key]chan struct{}{}
-	}
-	released := make(chan struct{})
-	l.held[key] = released
-	l.mu.Unlock()
-	return func() {
-		l.mu.Lock()
-		delete(l.held, key)
-		l.mu.Unlock()
-		close(released)
-	}
-}
-
 // warn logs the failure of background work, unless it was only cut short.
 func (s *Store) warn(err error, what string) {
 	if err == nil || s.ctx.Err() != nil {
@@ -220,19 +132,28 @@ func (s *Store) warn(err error, what string) {
 	}
 }
 
-// pause waits for d, and reports whether the store is still open.
-func (s *Store) pause(d time.Duration) bool {
-	select {
-	case <-s.ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
+// dropHollowNames removes the files under a folder whose record of their
+// content was lost to damage: they would pass for empty ones.
+func (s *Store) dropHollowNames(folder names.Ino) error {
+	return s.names.Each(folder, func(entry names.Entry) error {
+		n, err := s.names.Get(entry.Ino)
+		switch {
+		case err != nil:
+			return nil //nolint:nilerr // a name without an inode opens nothing
+		case n.IsFolder():
+			return s.dropHollowNames(n.Ino)
+		case n.IsFile() && !n.HasContent():
+			return s.names.Discard(n.Ino)
+		}
+		return nil
+	})
 }
 
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
+// Idle gives back the memory of the caches.
+func (s *Store) Idle() {
+	s.host.Idle()
+	s.content.Idle()
+	s.listings.mu.Lock()
+	defer s.listings.mu.Unlock()
+	s.listings.byKey, s.listings.order, s.listings.entries = nil, nil, 0
 }

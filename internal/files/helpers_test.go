@@ -16,12 +16,12 @@ import (
 
 	"github.com/sirupsen/logrus"
 
-	"github.com/ipfsring/ipfsring/dht"
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/digest"
 	"github.com/ipfsring/ipfsring/internal/disk"
 	"github.com/ipfsring/ipfsring/internal/disk/disktest"
 	"github.com/ipfsring/ipfsring/internal/files"
+	"github.com/ipfsring/ipfsring/internal/hosting"
 	"github.com/ipfsring/ipfsring/internal/names"
 	"github.com/ipfsring/ipfsring/internal/rig"
 )
@@ -102,7 +102,7 @@ func (h *host) open() error {
 	log := logrus.New()
 	log.SetOutput(&h.log)
 	log.SetLevel(logrus.WarnLevel)
-	ring, err := dht.Open(dht.Config{
+	ring, err := hosting.Open(hosting.Config{
 		Config: api.Config{Data: dataDir, Name: "here", Bits: 8, IDs: []api.ID{"40", "120", "200"}, Order: 4, Trash: api.DefaultTrash},
 		Log:    log, FS: h.disk, Now: h.now, NewHash: h.newHash, Manual: !h.background,
 	})

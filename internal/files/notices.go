@@ -8,9 +8,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ipfsring/ipfsring/dht"
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/digest"
+	"github.com/ipfsring/ipfsring/internal/hosting"
+	"github.com/ipfsring/ipfsring/internal/loops"
 	"github.com/ipfsring/ipfsring/internal/names"
 	"github.com/ipfsring/ipfsring/internal/record"
 	"github.com/ipfsring/ipfsring/internal/wire"
@@ -66,13 +67,13 @@ func (s *Store) notify(key digest.Key, restored bool) {
 	} else {
 		n.pending.Removed = append(n.pending.Removed, key[:])
 	}
-	signal(n.wake)
+	loops.Wake(n.wake)
 }
 
 func (s *Store) noticeLoop() {
 	var sends sync.WaitGroup
 	defer sends.Wait()
-	for s.pause(noticePause) {
+	for loops.Pause(s.ctx, noticePause) {
 		select {
 		case <-s.ctx.Done():
 			return
@@ -96,7 +97,7 @@ func (s *Store) send(host wire.HostID, changes *wire.Changes) {
 	const tries = 10
 	deliver := func(part *wire.Changes) {
 		for try := 0; try < tries && s.cfg.Network.Up(host); try++ {
-			if _, err := s.cfg.Network.Upkeep(host).Changed(s.ctx, part); err == nil || !s.pause(time.Second) {
+			if _, err := s.cfg.Network.Upkeep(host).Changed(s.ctx, part); err == nil || !loops.Pause(s.ctx, time.Second) {
 				return
 			}
 		}
@@ -157,10 +158,10 @@ func keysOf(raw [][]byte) (keys []digest.Key) {
 func (s *Store) catchUpLoop() {
 	var sends sync.WaitGroup
 	defer sends.Wait()
-	var known []dht.Peer
-	for wait := watchPause; s.pause(wait); {
+	var known []hosting.Peer
+	for wait := watchPause; loops.Pause(s.ctx, wait); {
 		peers, _ := s.host.Peers()
-		peers = slices.DeleteFunc(peers, func(p dht.Peer) bool { return p.State != api.Up })
+		peers = slices.DeleteFunc(peers, func(p hosting.Peer) bool { return p.State != api.Up })
 		for _, peer := range peers {
 			if s.notices.takeOwed(peer.ID) {
 				sends.Go(func() { s.send(peer.ID, new(wire.Changes)) })
@@ -169,7 +170,7 @@ func (s *Store) catchUpLoop() {
 		if s.notices.missed.Swap(false) {
 			known = nil
 		}
-		if wait = watchPause; slices.EqualFunc(peers, known, func(a, b dht.Peer) bool { return a.ID == b.ID }) {
+		if wait = watchPause; slices.EqualFunc(peers, known, func(a, b hosting.Peer) bool { return a.ID == b.ID }) {
 			continue
 		}
 		if err := s.CatchUp(s.ctx); err != nil {

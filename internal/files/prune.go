@@ -5,9 +5,9 @@ import (
 	"errors"
 	"iter"
 
-	"github.com/ipfsring/ipfsring/dht"
 	"github.com/ipfsring/ipfsring/internal/digest"
 	"github.com/ipfsring/ipfsring/internal/fault"
+	"github.com/ipfsring/ipfsring/internal/hosting"
 	"github.com/ipfsring/ipfsring/internal/listing"
 	"github.com/ipfsring/ipfsring/internal/record"
 	"github.com/ipfsring/ipfsring/internal/wire"
@@ -79,7 +79,7 @@ func (s *Store) keysInFolders(ctx context.Context) (map[digest.Key]bool, error) 
 	return keys, nil
 }
 
-func (s *Store) withoutNames(ctx context.Context, peers []dht.Peer, batch []Listed) (nameless []Listed, err error) {
+func (s *Store) withoutNames(ctx context.Context, peers []hosting.Peer, batch []Listed) (nameless []Listed, err error) {
 	req := new(wire.Keys)
 	for _, listed := range batch {
 		req.Keys = append(req.Keys, listed.Key[:])

@@ -1,17 +1,16 @@
 package files
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"io"
 	"time"
 
-	"github.com/ipfsring/ipfsring/dht"
 	"github.com/ipfsring/ipfsring/internal/buffers"
 	"github.com/ipfsring/ipfsring/internal/content"
 	"github.com/ipfsring/ipfsring/internal/digest"
 	"github.com/ipfsring/ipfsring/internal/fault"
+	"github.com/ipfsring/ipfsring/internal/hosting"
 	"github.com/ipfsring/ipfsring/internal/record"
 )
 
@@ -98,7 +97,7 @@ func (s *Store) store(v content.Version, holder record.Holder, seen func(before 
 		}
 	}
 	// Even if too few holders answer, stand-ins may take the write.
-	before, _, lookupErr := s.host.Lookup(s.ctx, v.Key, dht.Glance)
+	before, _, lookupErr := s.host.Lookup(s.ctx, v.Key, hosting.Glance)
 	if seen != nil {
 		seen(before, lookupErr == nil)
 	}
@@ -141,55 +140,6 @@ func (s *Store) contentFor(v content.Version, before record.File) (record.Conten
 	return next, nil
 }
 
-// refuseCollision compares v with the stored file of the same key, byte for
-// byte. What is damaged cannot be compared, and is about to be healed.
-func (s *Store) refuseCollision(v content.Version, before record.File) error {
-	collision := fault.Collision.Errorf("SHA-1 collision: other bytes are stored under the key %s; the stored file stays", v.Key)
-	if before.Size != v.Content.Size {
-		return collision
-	}
-	if before.Form == record.Indexed && before.Root == v.Content.Root {
-		return nil
-	}
-	file, body, err := s.host.Lookup(s.ctx, v.Key, dht.Body)
-	if errors.Is(err, fault.Damaged) || err == nil && file.Form == record.Gone {
-		return nil
-	} else if err != nil {
-		return err
-	}
-	theirs, err := s.content.Open(v.Key, file.Content, body)
-	if err != nil {
-		return ignoreDamage(err)
-	}
-	defer func() { _ = theirs.Close() }()
-	ours, err := s.content.Open(v.Key, v.Content, v.Body)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = ours.Close() }()
-	const step = 256 << 10
-	a, b := make([]byte, min(step, before.Size)), make([]byte, min(step, before.Size))
-	for offset := int64(0); offset < before.Size; offset += step {
-		n := min(step, before.Size-offset)
-		if _, err := ours.ReadAt(a[:n], offset); err != nil {
-			return err
-		}
-		if _, err := theirs.ReadAt(b[:n], offset); ignoreDamage(err) != nil {
-			return err
-		} else if err == nil && !bytes.Equal(a[:n], b[:n]) {
-			return collision
-		}
-	}
-	return nil
-}
-
-func ignoreDamage(err error) error {
-	if errors.Is(err, fault.Damaged) {
-		return nil
-	}
-	return err
-}
-
 // hold writes file with a hold that outranks all that the copies have seen,
 // whatever the clocks say.
 func (s *Store) hold(key digest.Key, file record.File, body []byte, holder record.Holder, seen record.File) error {
@@ -207,7 +157,7 @@ func (s *Store) hold(key digest.Key, file record.File, body []byte, holder recor
 
 // withdraw ends holder's hold on a key. Unlike a removal, that leaves others' holds alone.
 func (s *Store) withdraw(key digest.Key, holder record.Holder) error {
-	seen, _, _ := s.host.Lookup(s.ctx, key, dht.Glance)
+	seen, _, _ := s.host.Lookup(s.ctx, key, hosting.Glance)
 	for range maxOutranked {
 		hold := record.Hold{Holder: holder, Stamp: seen.Latest().After(s.cfg.Now()), Withdrawn: true}
 		merged, err := s.host.PutFile(s.ctx, key, record.File{Holds: []record.Hold{hold}}, nil)

@@ -5,9 +5,9 @@ import (
 	"errors"
 	"time"
 
-	"github.com/ipfsring/ipfsring/dht"
 	"github.com/ipfsring/ipfsring/internal/digest"
 	"github.com/ipfsring/ipfsring/internal/fault"
+	"github.com/ipfsring/ipfsring/internal/hosting"
 	"github.com/ipfsring/ipfsring/internal/names"
 	"github.com/ipfsring/ipfsring/internal/record"
 )
@@ -57,7 +57,7 @@ func (s *Store) removed(key digest.Key, removal record.Removal, moved []names.Mo
 // Restore brings a file back from the trash, with its names on this host.
 func (s *Store) Restore(ctx context.Context, key digest.Key) (record.File, []names.Moved, error) {
 	defer s.locks.lock(key)()
-	file, _, err := s.host.Lookup(ctx, key, dht.Meta)
+	file, _, err := s.host.Lookup(ctx, key, hosting.Meta)
 	if err != nil {
 		return file, nil, err
 	}

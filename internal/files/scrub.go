@@ -3,7 +3,6 @@ package files
 import (
 	"context"
 	"fmt"
-	"slices"
 	"sync"
 	"time"
 
@@ -12,7 +11,7 @@ import (
 
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/codec"
-	"github.com/ipfsring/ipfsring/internal/digest"
+	"github.com/ipfsring/ipfsring/internal/loops"
 	"github.com/ipfsring/ipfsring/internal/names"
 	"github.com/ipfsring/ipfsring/internal/wire"
 )
@@ -98,7 +97,7 @@ func (s *Store) noteAudit(a *audit) {
 }
 
 func (s *Store) scrubLoop() {
-	for wait := firstScrub; s.pause(wait); {
+	for wait := firstScrub; loops.Pause(s.ctx, wait); {
 		start, sc := time.Now(), &s.scrubber
 		damaged := len(s.host.Damage())
 		sc.mu.Lock()
@@ -159,28 +158,4 @@ func (s *Store) auditDamage(ctx context.Context) (*audit, error) {
 		return nil
 	}}
 	return a, a.run(ctx, s.host.Damage())
-}
-
-// Status reports on the ring, with what checks and the scrub have found.
-func (s *Store) Status(ctx context.Context) (api.Status, error) {
-	status, err := s.host.Status(ctx)
-	s.scrubber.mu.Lock()
-	status.Scrub = s.scrubber.status
-	problems := slices.Clone(s.scrubber.problems)
-	s.scrubber.mu.Unlock()
-	for _, p := range problems {
-		if p.Key != (digest.Key{}) {
-			if _, err := s.Stat(ctx, p.Key); err != nil && len(p.Names) == 0 {
-				continue
-			}
-		}
-		if p.Kind == api.ProblemDamaged && status.Damaged > 0 {
-			status.DamagedFiles = append(status.DamagedFiles, p.Key)
-		} else if p.Kind == api.ProblemMissing {
-			status.Warnings = append(status.Warnings, fmt.Sprintf("at the last check, %s: %s", p.Key, p.Detail))
-		} else if p.Kind == api.ProblemStore {
-			status.Warnings = append(status.Warnings, "at the last check, "+p.Detail)
-		}
-	}
-	return status, err
 }

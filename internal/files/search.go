@@ -13,6 +13,7 @@ import (
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/digest"
 	"github.com/ipfsring/ipfsring/internal/fault"
+	"github.com/ipfsring/ipfsring/internal/loops"
 	"github.com/ipfsring/ipfsring/internal/names"
 	"github.com/ipfsring/ipfsring/internal/record"
 	"github.com/ipfsring/ipfsring/internal/words"
@@ -27,10 +28,10 @@ const (
 )
 
 func (s *Store) indexLoop() {
-	for s.pause(indexDelay) {
+	for loops.Pause(s.ctx, indexDelay) {
 		if err := s.Index(s.ctx); err != nil {
 			s.log.WithError(err).Debug("words cannot be indexed")
-			s.pause(indexRetry)
+			loops.Pause(s.ctx, indexRetry)
 			continue
 		}
 		select {

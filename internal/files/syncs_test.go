@@ -28,7 +28,7 @@ func syncSite(op disktest.Op, file string) string {
 	}
 	callers := make([]uintptr, 16)
 	frames := runtime.CallersFrames(callers[:runtime.Callers(2, callers)])
-	passedOver := []string{"_test.", "disktest.", "disk.File.", "disk.FS.", ".each[", "errgroup.", "runtime.", ".sync", "disk.fill"}
+	passedOver := []string{"_test.", "disktest.", "disk.File.", "disk.FS.", "loops.", "errgroup.", "runtime.", ".sync", "disk.fill"}
 	for more := true; more; {
 		var frame runtime.Frame
 		frame, more = frames.Next()

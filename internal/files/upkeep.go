@@ -6,9 +6,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/ipfsring/ipfsring/dht"
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/fault"
+	"github.com/ipfsring/ipfsring/internal/hosting"
 	"github.com/ipfsring/ipfsring/internal/wire"
 )
 
@@ -18,7 +18,7 @@ type upkeep struct{ *Store }
 // Upkeep returns what other hosts call.
 func (s *Store) Upkeep() wire.UpkeepServer { return upkeep{s} }
 
-func (s *Store) upkeepOf(peer dht.Peer) wire.UpkeepServer {
+func (s *Store) upkeepOf(peer hosting.Peer) wire.UpkeepServer {
 	if peer.Self {
 		return upkeep{s}
 	}
@@ -26,7 +26,7 @@ func (s *Store) upkeepOf(peer dht.Peer) wire.UpkeepServer {
 }
 
 // askAll makes a call to each of the hosts at once, and returns their replies in order.
-func askAll[Reply any](s *Store, peers []dht.Peer, call func(i int, host wire.UpkeepServer) (Reply, error)) ([]Reply, error) {
+func askAll[Reply any](s *Store, peers []hosting.Peer, call func(i int, host wire.UpkeepServer) (Reply, error)) ([]Reply, error) {
 	replies := make([]Reply, len(peers))
 	var calls errgroup.Group
 	for i, peer := range peers {
@@ -41,9 +41,9 @@ func askAll[Reply any](s *Store, peers []dht.Peer, call func(i int, host wire.Up
 }
 
 // livePeers returns the hosts that are up, and the version of the ring, which is 0 if anything is down.
-func (s *Store) livePeers() ([]dht.Peer, uint64) {
+func (s *Store) livePeers() ([]hosting.Peer, uint64) {
 	peers, version := s.host.Peers()
-	return slices.DeleteFunc(peers, func(p dht.Peer) bool { return p.State != api.Up }), version
+	return slices.DeleteFunc(peers, func(p hosting.Peer) bool { return p.State != api.Up }), version
 }
 
 func (u upkeep) Changed(ctx context.Context, changes *wire.Changes) (*wire.Empty, error) {

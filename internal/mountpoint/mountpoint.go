@@ -7,9 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/moby/sys/mountinfo"
@@ -97,55 +95,6 @@ func Unmount(dir string, lazy bool) error {
 		return fmt.Errorf("%s %w", dir, ErrBusy)
 	} else if err != nil {
 		return fmt.Errorf("cannot unmount %s: %w", dir, err)
-	}
-	return nil
-}
-
-var errNoHelper = errors.New("fusermount3 is not installed; install the fuse3 package")
-
-func helper() (string, error) {
-	for _, name := range []string{"fusermount3", "/bin/fusermount3", "fusermount", "/bin/fusermount"} {
-		if path, err := exec.LookPath(name); err == nil {
-			return path, nil
-		}
-	}
-	return "", errNoHelper
-}
-
-func runHelper(args ...string) error {
-	path, err := helper()
-	if err != nil {
-		return err
-	}
-	command := exec.Command(path, args...)
-	command.Env = append(os.Environ(), "LC_ALL=C")
-	output, err := command.CombinedOutput()
-	if said := strings.TrimSpace(string(output)); err != nil && strings.HasSuffix(said, "busy") {
-		return unix.EBUSY
-	} else if err != nil && said != "" {
-		return errors.New(said)
-	}
-	return err
-}
-
-// CheckAccess says what to install or permit if this user cannot mount.
-func CheckAccess(allowOther bool) error {
-	if err := unix.Access("/dev/fuse", unix.R_OK|unix.W_OK); errors.Is(err, fs.ErrNotExist) {
-		return errors.New("/dev/fuse does not exist; run `modprobe fuse`, or start the container with --device /dev/fuse --cap-add SYS_ADMIN")
-	} else if err != nil {
-		return fmt.Errorf("/dev/fuse cannot be opened (%w); as root, run `chmod 666 /dev/fuse`", err)
-	}
-	if os.Geteuid() == 0 {
-		return nil
-	}
-	if _, err := helper(); err != nil || !allowOther {
-		return err
-	}
-	// If the file cannot be read, fusermount will have its say.
-	settings, err := os.ReadFile("/etc/fuse.conf")
-	permits := func(line string) bool { return strings.TrimSpace(line) == "user_allow_other" }
-	if !errors.Is(err, fs.ErrPermission) && !slices.ContainsFunc(strings.Split(string(settings), "\n"), permits) {
-		return errors.New("--allow-other is not permitted to users; as root, add the line user_allow_other to /etc/fuse.conf")
 	}
 	return nil
 }

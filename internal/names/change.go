@@ -2,7 +2,6 @@ package names
 
 import (
 	"cmp"
-	"errors"
 	"slices"
 	"syscall"
 )
@@ -191,60 +190,6 @@ func (t *Tree) AddLink(link Link, ino Ino) (n Inode, err error) {
 		return x.attach(link, &n)
 	})
 	return n, err
-}
-
-// A RenameMode says what a rename does about an entry that is in its way.
-type RenameMode uint8
-
-// The ways to rename.
-const (
-	Replace RenameMode = iota
-	NoReplace
-	Exchange
-)
-
-// Rename moves an entry, at a cost that does not depend on what a folder holds.
-func (t *Tree) Rename(from, to Link, mode RenameMode) error {
-	return t.update(func(x *tx) error {
-		moved, err := x.lookup(from)
-		if err != nil {
-			return err
-		}
-		other, err := x.lookup(to)
-		switch taken := err == nil; {
-		case !taken && (mode == Exchange || !errors.Is(err, syscall.ENOENT)):
-			return err
-		case !taken:
-			err = nil
-		case mode == NoReplace:
-			return syscall.EEXIST
-		case other.Ino == moved.Ino:
-			return nil
-		case mode == Exchange:
-			return x.exchange(from, to, &moved, &other)
-		default:
-			if err = sameKind(moved.IsFolder(), &other); err == nil {
-				err = x.unlink(to, &other)
-			}
-		}
-		if err == nil {
-			err = x.detach(from, &moved)
-		}
-		if err != nil {
-			return err
-		}
-		return x.attach(to, &moved)
-	})
-}
-
-func (x *tx) exchange(from, to Link, a, b *Inode) error {
-	if err := cmp.Or(x.detach(from, a), x.detach(to, b)); err != nil {
-		return err
-	}
-	if err := x.attach(to, a); err != nil {
-		return err
-	}
-	return x.attach(from, b)
 }
 
 // Change alters an inode's mode, owner, times or content. It sets no time of

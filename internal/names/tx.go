@@ -10,6 +10,7 @@ import (
 
 	"github.com/ipfsring/ipfsring/blobstore"
 	"github.com/ipfsring/ipfsring/internal/codec"
+	"github.com/ipfsring/ipfsring/internal/loops"
 )
 
 var daemonUID, daemonGID = uint32(os.Getuid()), uint32(os.Getgid())
@@ -31,10 +32,7 @@ func (t *Tree) update(change func(*tx) error) error {
 		return change(x)
 	})
 	if x.stale {
-		select {
-		case t.stale <- struct{}{}:
-		default:
-		}
+		loops.Wake(t.stale)
 	}
 	return err
 }

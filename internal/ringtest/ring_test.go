@@ -14,12 +14,12 @@ import (
 	"github.com/sirupsen/logrus"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/ipfsring/ipfsring/dht"
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/digest"
 	"github.com/ipfsring/ipfsring/internal/disk"
 	"github.com/ipfsring/ipfsring/internal/disk/disktest"
 	"github.com/ipfsring/ipfsring/internal/files"
+	"github.com/ipfsring/ipfsring/internal/hosting"
 	"github.com/ipfsring/ipfsring/internal/rig"
 	"github.com/ipfsring/ipfsring/internal/wire"
 	"github.com/ipfsring/ipfsring/internal/wire/wiretest"
@@ -38,9 +38,9 @@ type ring struct {
 }
 
 type host struct {
-	*dht.Host
+	*hosting.Host
 	ring     *ring
-	cfg      dht.Config
+	cfg      hosting.Config
 	disk     *disktest.Disk
 	endpoint wiretest.Endpoint
 	files    *files.Store // nil while the host is stopped
@@ -81,7 +81,7 @@ func (r *ring) add(skew time.Duration) *host {
 	log := logrus.New()
 	log.SetOutput(io.Discard)
 	h := &host{ring: r, disk: disktest.New(1), endpoint: r.net.Network(0)}
-	h.cfg = dht.Config{
+	h.cfg = hosting.Config{
 		Config: r.flags, Log: log, FS: h.disk, Network: &h.endpoint,
 		Now: func() time.Time { return time.Now().Add(skew) }, Broadcast: func() { h.endpoint.Broadcast() },
 	}
@@ -99,7 +99,7 @@ func (r *ring) add(skew time.Duration) *host {
 // open opens the host's disk, and chooses its machines if it has none.
 func (h *host) open() *host {
 	var err error
-	h.Host, err = dht.Open(h.cfg)
+	h.Host, err = hosting.Open(h.cfg)
 	rig.Must(h.ring.t, err)
 	h.endpoint = h.ring.net.Network(h.Self())
 	h.files, err = files.Open(h.Host)

@@ -15,14 +15,15 @@ import (
 	"github.com/ipfsring/ipfsring/internal/digest"
 	"github.com/ipfsring/ipfsring/internal/fault"
 	"github.com/ipfsring/ipfsring/internal/files"
+	"github.com/ipfsring/ipfsring/internal/hosting"
 )
 
 const minPrefix = 6
 
 type service struct {
 	files *files.Store
-	host  *dht.Host
-	cfg   dht.Config
+	host  *hosting.Host
+	cfg   hosting.Config
 }
 
 // New returns the service of the daemon that has these files.

@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/ipfsring/ipfsring/dht"
+	"github.com/ipfsring/ipfsring/internal/seats"
 )
 
 // A Result is what one experiment measured.
@@ -82,7 +83,7 @@ func newWorld(c Config) (*world, error) {
 	if c.ChosenNames {
 		perHost = machinesPerHost
 	}
-	members, err := dht.SampleMembers(space, fmt.Sprint("sim", c.Seed), c.Machines, perHost)
+	members, err := seats.Sample(space, fmt.Sprint("sim", c.Seed), c.Machines, perHost)
 	if err != nil {
 		return nil, err
 	}

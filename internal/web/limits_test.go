@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ipfsring/ipfsring/internal/loops"
 	"github.com/ipfsring/ipfsring/internal/rig"
 )
 
@@ -35,10 +36,7 @@ func TestAStalledUploadIsEnded(t *testing.T) {
 func TestAStalledDownloadLetsGoOfItsFile(t *testing.T) {
 	reading := make(chan struct{}, 1)
 	files := &fakeFiles{onRead: func(int64) error {
-		select {
-		case reading <- struct{}{}:
-		default:
-		}
+		loops.Wake(reading)
 		return nil
 	}}
 	s := listen(t, Options{})

@@ -37,3 +37,13 @@ type Membership interface {
 	// LivenessChanged says that Network.Up has a new answer. It does not block.
 	LivenessChanged()
 }
+
+// Host returns a host's entry in the view, or nil.
+func (v *View) Host(id HostID) *Host {
+	for _, host := range v.GetHosts() {
+		if HostID(host.GetId()) == id {
+			return host
+		}
+	}
+	return nil
+}

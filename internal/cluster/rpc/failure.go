@@ -42,7 +42,7 @@ func (f Failure) Err() error { return f.Kind.Errorf("%s", f.Text) }
 // Unanswered is the error of a call that got no answer from the host.
 func Unanswered(view *wire.View, id wire.HostID, cause error) error {
 	name := fmt.Sprintf("%016x", uint64(id))
-	if host := Find(view, id); host.GetName() != "" {
+	if host := view.Host(id); host.GetName() != "" {
 		name = host.GetName()
 	}
 	return fault.Unreachable.Errorf("host %q did not answer: %w", name, cause)

@@ -41,18 +41,8 @@ func Admit(view *wire.View, caller wire.HostID, method string) error {
 	if method == wire.Ring_Exchange_FullMethodName || method == wire.Ring_Ping_FullMethodName {
 		return nil
 	}
-	if host := Find(view, caller); host.GetGone() {
+	if host := view.Host(caller); host.GetGone() {
 		return fault.Refused.Errorf("host %q was removed from the ring; to join again, start it with an empty data directory", host.GetName())
-	}
-	return nil
-}
-
-// Find returns a host's entry in the view, or nil.
-func Find(view *wire.View, id wire.HostID) *wire.Host {
-	for _, host := range view.GetHosts() {
-		if wire.HostID(host.GetId()) == id {
-			return host
-		}
 	}
 	return nil
 }

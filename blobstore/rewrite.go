@@ -1,0 +1,173 @@
+package blobstore
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/ipfsring/ipfsring/internal/fault"
+)
+
+// rewrite copies what is still wanted from the victims to the end of the log,
+// and removes them. The trees, not the packs, say what is wanted, so damage in
+// a victim loses nothing more.
+func (s *Store) rewrite(ctx context.Context, victims []packID) error {
+	doomed := map[packID]bool{}
+	// No update may be between its append and its place in the trees.
+	s.writeMu.Lock()
+	for _, id := range victims {
+		doomed[id] = true
+		s.seal(id)
+	}
+	s.strays = &strays{doomed: doomed}
+	s.writeMu.Unlock()
+	defer func() {
+		s.writeMu.Lock()
+		defer s.writeMu.Unlock()
+		s.strays = nil
+	}()
+	for table := range Table(maxTables) {
+		err := s.Pages(table, nil, nil, func(page []Entry) error { return s.moveEntries(ctx, table, page, doomed) })
+		if err != nil {
+			return err
+		}
+	}
+	if err := s.moveStrays(ctx, doomed); err != nil {
+		return err
+	}
+	for _, id := range victims {
+		if err := s.carryMarkers(id, doomed); err != nil {
+			return err
+		}
+	}
+	if err := s.checkpoint(victims); err != nil {
+		return err
+	}
+	s.closeTip()
+	for _, id := range slices.Sorted(slices.Values(victims)) {
+		if err := s.retirePack(id); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// retirePack removes a pack that was rewritten. Packs go oldest first, each for
+// good: if one outlived the pack with its deletions, a rebuild would undo them.
+func (s *Store) retirePack(id packID) error {
+	if err := s.removePack(id); err != nil {
+		return err
+	}
+	return s.group.fs.SyncDir(s.dir)
+}
+
+// strays are entries that were amended during a rewrite and have their body in
+// a victim. They may have gone to a table that was already gone through.
+type strays struct {
+	doomed map[packID]bool
+	ops    []op
+}
+
+func (st *strays) note(ops []op) {
+	for _, o := range ops {
+		if st != nil && o.kind == opRef && st.doomed[o.body.pack] {
+			st.ops = append(st.ops, op{table: o.table, key: slices.Clone(o.key), body: o.body})
+		}
+	}
+}
+
+func (s *Store) moveStrays(ctx context.Context, doomed map[packID]bool) error {
+	for {
+		s.writeMu.Lock()
+		ops := s.strays.ops
+		s.strays.ops = nil
+		s.writeMu.Unlock()
+		if len(ops) == 0 {
+			return nil
+		}
+		for _, o := range ops {
+			if err := s.moveEntries(ctx, o.table, []Entry{{Key: o.key, body: o.body}}, doomed); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+func (s *Store) moveEntries(ctx context.Context, table Table, page []Entry, doomed map[packID]bool) error {
+	const batchBytes = 1 << 20
+	affected := func(e Entry) bool { return doomed[e.metaPack] || doomed[e.body.pack] }
+	page = slices.DeleteFunc(page, func(e Entry) bool { return !affected(e) })
+	for len(page) > 0 && ctx.Err() == nil {
+		err := s.updateInHeadroom(func(b *Batch) error {
+			for ; len(page) > 0 && b.bodies < batchBytes; page = page[1:] {
+				e, found, err := s.Get(table, page[0].Key)
+				switch {
+				case err != nil:
+					return err
+				case !found || !affected(e):
+				case doomed[e.body.pack]:
+					if err := s.copyBody(b, table, e); err != nil {
+						return err
+					}
+				default:
+					b.Amend(table, e, e.Meta)
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+// copyBody copies a body with its checksums as they are: damage stays damage,
+// and the sound blocks beside it stay readable.
+func (s *Store) copyBody(b *Batch, table Table, e Entry) error {
+	raw := make([]byte, e.body.span())
+	if err := s.readPack(e.body.pack, raw, e.body.offset); err != nil && !errors.Is(err, fault.Damaged) {
+		return err
+	}
+	sums := sumsSize(e.body.size)
+	b.putSummed(table, e.Key, e.Meta, raw[:sums], raw[sums:])
+	return nil
+}
+
+// carryMarkers repeats a victim's deletions if an older pack stays, since a
+// rebuild would otherwise bring back what they deleted.
+func (s *Store) carryMarkers(victim packID, doomed map[packID]bool) error {
+	const batchOps = 1024
+	s.mu.RLock()
+	use := *s.index.use(victim)
+	needed := slices.ContainsFunc(s.index.packIDs(), func(id packID) bool { return id < victim && !doomed[id] })
+	s.mu.RUnlock()
+	if use.markers == 0 || !needed {
+		return nil
+	}
+	var markers []op
+	flush := func() error {
+		defer func() { markers = nil }()
+		return s.updateInHeadroom(func(b *Batch) error {
+			for _, o := range markers {
+				if _, found, err := s.Get(o.table, o.key); err != nil {
+					return err
+				} else if !found {
+					b.Delete(o.table, o.key)
+				}
+			}
+			return nil
+		})
+	}
+	_, err := s.salvagePack(position{pack: victim}, use.size, func(rec record) error {
+		markers = append(markers, slices.DeleteFunc(rec.ops, func(o op) bool { return o.kind != opDelete })...)
+		if len(markers) < batchOps {
+			return nil
+		}
+		return flush()
+	})
+	if err != nil {
+		return err
+	}
+	return flush()
+}
