@@ -108,6 +108,7 @@ linters:
             - github.com/ipfsring/ipfsring/internal/listing
             - github.com/ipfsring/ipfsring/internal/loops
             - github.com/ipfsring/ipfsring/internal/record
+            - github.com/ipfsring/ipfsring/internal/words
         files:
           list-mode: lax
           files: ["${config-path}/internal/files/**", "!$test"]

@@ -20,9 +20,9 @@ const (
 	benchValueSize = 35
 	// benchBatch is the number of lookups in one of bbolt's read transactions.
 	benchBatch = 10_000
-	// benchCommits is the number of synced commits that the inserts take. Each
-	// rewrites most leaves, so many more would measure the disk alone.
-	benchCommits = 40
+	// benchCommits is about the number of synced commits that the inserts take.
+	// Each rewrites most leaves, so many more would measure the disk alone.
+	benchCommits = 20
 )
 
 // A contender is a store under measurement. Entries are known by number.
@@ -41,7 +41,7 @@ type contender interface {
 // bbolt maps its whole file, so one cache is large enough to hold everything.
 // The other, 32 MiB, shows the price of bounded memory.
 func BenchmarkBesideBbolt(b *testing.B) {
-	keys, err := strconv.Atoi(cmp.Or(os.Getenv("BTREE_KEYS"), "1000000"))
+	keys, err := strconv.Atoi(cmp.Or(os.Getenv("BTREE_KEYS"), "10000000"))
 	if err != nil || keys < 1 {
 		b.Fatal("BTREE_KEYS must be a positive number")
 	}
@@ -69,7 +69,9 @@ func BenchmarkBesideBbolt(b *testing.B) {
 	}
 
 	total := make([]time.Duration, len(stores))
-	for from, batch := 0, keys/benchCommits+1; from < keys; from += batch {
+	for from, batch := 0, 0; from < keys; from += batch {
+		// bbolt splits a node only at a commit, so a batch much larger than its tree takes quadratic time.
+		batch = min(max(from, benchBatch), keys/benchCommits+1)
 		race(total, func(s contender) { s.insert(b, from, min(from+batch, keys)) })
 	}
 	report("insert", total, keys)

@@ -12,8 +12,8 @@ import (
 const (
 	// MinOrder is the smallest order, that of a 2-3 tree.
 	MinOrder = 3
-	// DefaultOrder makes a full node of 55-byte entries about 7 KiB.
-	DefaultOrder = 128
+	// DefaultOrder makes a full node of 60-byte entries fill a page of 4 KiB.
+	DefaultOrder = 64
 	// MaxOrder is the largest order.
 	MaxOrder = 4096
 )

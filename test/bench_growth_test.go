@@ -108,18 +108,24 @@ func searchOne(b *testing.B, h *rig.Host, words ...string) {
 }
 
 // BenchmarkSmallFileOverhead measures the bytes on disk for each small file
-// beyond its own, after gc. Its names of 12 bytes have no words, which leaves
-// the search index out.
+// beyond its own, after gc. Names have 12 bytes: with no word, which leaves the
+// search index out, or with two.
 func BenchmarkSmallFileOverhead(b *testing.B) {
 	const count = 100_000
-	h, t := rig.Start(b), tally{}
-	empty := bytesOnDisk(b, h.Data)
-	writeSmallFiles(b, h, 0, count, 2, func(i int) string {
-		return strings.Map(func(digit rune) rune { return rune("-_,+=~!@#%"[digit-'0']) }, fmt.Sprintf("%012d", i))
-	})
-	h.Ctl("gc")
-	t.add("overhead", (bytesOnDisk(b, h.Data)-empty)/count-smallSize)
-	t.figure(b, "overhead", "bytes/file")
+	for words, name := range map[string]func(int) string{
+		"no words": func(i int) string {
+			return strings.Map(func(digit rune) rune { return rune("-_,+=~!@#%"[digit-'0']) }, fmt.Sprintf("%012d", i))
+		},
+		"two words": func(i int) string { return fmt.Sprintf("%08d.txt", i) },
+	} {
+		h, t := rig.Start(b), tally{}
+		empty := bytesOnDisk(b, h.Data)
+		writeSmallFiles(b, h, 0, count, 2, name)
+		h.Ctl("gc")
+		t.add(words, (bytesOnDisk(b, h.Data)-empty)/count-smallSize)
+		t.figure(b, words, "bytes/file")
+		discard(b, h)
+	}
 }
 
 // BenchmarkLargeFile shows how cost grows from a file of 1 GiB to one of 10 GiB.
@@ -157,11 +163,6 @@ func BenchmarkJoin(b *testing.B) {
 	t, big := tally{}, filepath.Join(b.TempDir(), "big")
 	writeNoise(b, big, benchGiB)
 	for range benchRounds {
-		t.add("cp GiB/s", 1/timeScript(b, "cp %q %q", big, big+".copy"))
-		rig.Must(b, os.Remove(big+".copy"))
-		t.add("cp and sync GiB/s", 1/timeScript(b, "cp %q %[2]q; sync %[2]q", big, big+".copy"))
-		rig.Must(b, os.Remove(big+".copy"))
-
 		h := rig.Start(b, "--machines", "1")
 		writeNoise(b, h.Path("big"), 2*benchGiB)
 		name := func(i int) string { return fmt.Sprint("f", i) }
@@ -189,6 +190,15 @@ func BenchmarkJoin(b *testing.B) {
 			return quantile(latencies, 0.99)
 		}
 		t.add("p99 read µs at rest", slowestDuring(func() { time.Sleep(2 * time.Second) }))
+		copyOnce := func(script string) float64 {
+			defer func() { rig.Must(b, os.Remove(big+".copy")) }()
+			return 1 / timeScript(b, script, big, big+".copy")
+		}
+		// A virtual machine takes ten times as long to fill memory that it has not
+		// used lately, so each contender follows a copy that has just been removed.
+		copyOnce("cp %q %q")
+		t.add("cp GiB/s", copyOnce("cp %q %q"))
+		t.add("p99 read µs during cp and sync", slowestDuring(func() { t.add("cp and sync GiB/s", copyOnce("cp %q %[2]q; sync %[2]q")) }))
 		t.add("p99 read µs during a join", slowestDuring(func() {
 			var moved api.Moved
 			took := seconds(func() { moved = rig.Rows[api.Moved](h, "machine", "add")[0] })
@@ -199,6 +209,7 @@ func BenchmarkJoin(b *testing.B) {
 	t.ratio(b, "join GiB/s", "cp GiB/s")
 	t.ratio(b, "join GiB/s", "cp and sync GiB/s")
 	t.ratio(b, "p99 read µs during a join", "p99 read µs at rest")
+	t.ratio(b, "p99 read µs during cp and sync", "p99 read µs at rest")
 }
 
 // BenchmarkManyMachines starts a new ring of 256 machines, and copies the Go source into it.

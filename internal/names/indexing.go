@@ -8,6 +8,7 @@ import (
 	"github.com/ipfsring/ipfsring/blobstore"
 	"github.com/ipfsring/ipfsring/internal/codec"
 	"github.com/ipfsring/ipfsring/internal/digest"
+	"github.com/ipfsring/ipfsring/internal/words"
 )
 
 // A change to a name marks its inode stale in the same update. The search
@@ -85,7 +86,7 @@ func (t *Tree) Reindex(publish func([]Reindex) error) error {
 	}
 }
 
-// namings returns an inode's names as they are now. An inode that is gone has none.
+// namings returns those of an inode's present names that have words. An inode that is gone has none.
 func (x *tx) namings(ino Ino) (n Inode, current []Naming, err error) {
 	if n, err = x.inode(ino); errors.Is(err, syscall.ENOENT) {
 		return Inode{}, nil, nil
@@ -94,7 +95,9 @@ func (x *tx) namings(ino Ino) (n Inode, current []Naming, err error) {
 	}
 	paths, err := x.paths(&n)
 	for _, path := range paths {
-		current = append(current, Naming{n.Key, path})
+		if len(words.Split(path)) > 0 {
+			current = append(current, Naming{n.Key, path})
+		}
 	}
 	return n, current, err
 }
