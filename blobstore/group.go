@@ -42,6 +42,7 @@ type Group struct {
 	fs      disk.FS
 	dir     string
 	report  func(error)
+	manual  bool
 	cache   *btree.Cache
 	open    *lru.Cache[packRef, disk.File]
 	reserve reserve
@@ -87,7 +88,7 @@ func Open(dir string, specs []Spec, o Options) (*Group, []*Store, error) {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	g := &Group{
-		fs: o.FS, dir: dir, report: o.Report, cache: btree.NewCache(o.CacheSize), open: open,
+		fs: o.FS, dir: dir, report: o.Report, manual: o.Manual, cache: btree.NewCache(o.CacheSize), open: open,
 		reserve: newReserve(o.FS, dir), stores: map[uint64]*Store{},
 		unsynced: map[disk.File]struct{}{}, newPacks: map[string]struct{}{},
 		tolerance: initialTolerance, syncSoon: make(chan struct{}, 1), stop: stop,

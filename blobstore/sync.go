@@ -12,13 +12,13 @@ import (
 
 // An update must be on disk within two seconds. It waits at most syncInterval
 // for a sync to start, and writers are held back so that the disk is never
-// more than maxLag behind them.
+// more than maxLag behind them. The disk counts as slow until it is measured.
 const (
 	syncInterval     = 500 * time.Millisecond
 	maxLag           = 1250 * time.Millisecond
 	eagerBacklog     = 32 << 20
 	minTolerance     = 4 << 20
-	initialTolerance = 256 << 20
+	initialTolerance = 8 << 20
 	maxTolerance     = 2 << 30
 )
 
@@ -70,15 +70,16 @@ func (g *Group) Sync() error {
 	defer g.mu.Unlock()
 	g.synced = next.seq
 	g.backlog -= backlog
-	// A small sync measures the disk's latency, not its speed.
-	if took := time.Since(start); backlog >= eagerBacklog || backlog >= minTolerance && took > syncInterval {
+	// A small and quick sync measures the disk's latency, not its speed.
+	if took := time.Since(start); backlog >= g.eagerAt() || backlog >= minTolerance/2 && took > syncInterval {
 		measured := int64(min(float64(backlog)*maxLag.Seconds()/took.Seconds(), maxTolerance))
 		g.tolerance = max((g.tolerance+measured)/2, minTolerance)
-	} else if backlog >= g.tolerance {
-		g.tolerance *= 2
 	}
 	return nil
 }
+
+// eagerAt is the backlog that starts a sync early. The caller holds mu.
+func (g *Group) eagerAt() int64 { return min(eagerBacklog, g.tolerance/2) }
 
 // currentCommit describes all that has been appended. The caller holds mu.
 func (g *Group) currentCommit() commit {
@@ -95,17 +96,16 @@ func (g *Group) currentCommit() commit {
 func (g *Group) pace() {
 	for {
 		g.mu.Lock()
-		backlog, tolerance, failed := g.backlog, g.tolerance, g.failed
+		backlog, eagerAt, tolerance, failed := g.backlog, g.eagerAt(), g.tolerance, g.failed
 		g.mu.Unlock()
-		if backlog >= eagerBacklog {
+		if backlog >= eagerAt {
 			loops.Wake(g.syncSoon)
 		}
 		if backlog < tolerance || failed != nil {
 			return
 		}
-		if g.syncMu.TryLock() {
-			g.syncMu.Unlock()
-			// The append that follows reports a failure.
+		if g.manual || g.isClosing.Load() {
+			// No loop syncs. The append that follows reports a failure.
 			_ = g.Sync()
 		} else {
 			time.Sleep(2 * time.Millisecond)
