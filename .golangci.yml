@@ -158,6 +158,7 @@ linters:
             - github.com/ipfsring/ipfsring/internal/buffers
             - github.com/ipfsring/ipfsring/internal/control
             - github.com/ipfsring/ipfsring/internal/digest
+            - github.com/ipfsring/ipfsring/internal/disk
             - github.com/ipfsring/ipfsring/internal/fault
             - github.com/ipfsring/ipfsring/internal/folder
             - github.com/ipfsring/ipfsring/internal/listing

@@ -11,10 +11,11 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"regexp"
 
 	"github.com/sirupsen/logrus"
+
+	"github.com/ipfsring/ipfsring/internal/disk"
 )
 
 // A token is the secret that opens the door. It is never empty.
@@ -40,7 +41,7 @@ func loadToken(path string, log *logrus.Logger) (token, error) {
 	var random [32]byte
 	_, _ = rand.Read(random[:]) // never fails
 	fresh := hex.EncodeToString(random[:])
-	if err := replaceFile(path, fresh+"\n"); err != nil {
+	if err := disk.Replace(disk.OS{}, path, []byte(fresh+"\n")); err != nil {
 		return "", fmt.Errorf("cannot save the HTTP token: %w", err)
 	}
 	return token(fresh), nil
@@ -55,27 +56,6 @@ func keepPrivate(path string) error {
 		return fmt.Errorf("cannot make the HTTP token private: %w; give it mode 600", err)
 	}
 	return nil
-}
-
-// replaceFile leaves path whole or as it was, and for its owner only.
-func replaceFile(path, text string) error {
-	file, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+"-*")
-	if err != nil {
-		return err
-	}
-	_, err = file.WriteString(text)
-	if err = errors.Join(err, file.Sync(), file.Close()); err == nil {
-		err = os.Rename(file.Name(), path)
-	}
-	if err != nil {
-		_ = os.Remove(file.Name())
-		return err
-	}
-	dir, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
 }
 
 // derive returns a secret for one purpose that does not give the token away.

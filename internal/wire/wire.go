@@ -2,7 +2,8 @@
 // through which they call one another.
 //
 // A message handed to a call, and the reply, are never changed afterwards, so
-// a host can call itself without copying them.
+// a host can call itself without copying them. The one exception is the body in
+// a reply to Get: it belongs to whoever receives the reply.
 package wire
 
 //go:generate go run ./generate
