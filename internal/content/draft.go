@@ -47,7 +47,7 @@ func (d *Draft) Size() int64 { return d.size }
 // HasGarbage reports whether the draft has stored fragments that its last
 // version in a record does not need.
 func (d *Draft) HasGarbage() bool {
-	return d.discarded || d.stream != nil && d.stream.untaken
+	return d.discarded || d.stream != nil && !d.stream.untakenSince.IsZero()
 }
 
 // Close gives up what the draft holds, and leaves it empty.

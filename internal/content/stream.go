@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/ipfsring/ipfsring/internal/buffers"
 	"github.com/ipfsring/ipfsring/internal/digest"
@@ -49,8 +50,8 @@ type stream struct {
 	pieces []piece
 	// lastVersion is the size of the last version that was stored.
 	lastVersion int64
-	// untaken says that fragments were stored since a record last took a version.
-	untaken bool
+	// untakenSince is when the first fragment was stored that no record has taken yet.
+	untakenSince time.Time
 }
 
 // A flight is a fragment being hashed and stored.
@@ -70,6 +71,12 @@ func (s *Store) newStream() *stream {
 func (s *Store) newHolder() (holder record.WriteID, release func()) {
 	holder = record.WriteID(max(rand.Uint64(), 1))
 	return holder, s.ring.Lease([]record.WriteID{holder})
+}
+
+func (st *stream) noteUntaken() {
+	if st.untakenSince.IsZero() {
+		st.untakenSince = time.Now()
+	}
 }
 
 // Write appends data. A failure to store an earlier fragment may show here.
@@ -112,7 +119,7 @@ func (st *stream) launch() {
 		st.holders, st.leases = append(st.holders, st.holder), append(st.leases, release)
 	}
 	st.dropPieces(0)
-	st.untaken = true
+	st.noteUntaken()
 	f := &flight{ref: ref{size: int64(len(data))}, done: make(chan struct{})}
 	st.flights = append(st.flights, f)
 	unhashed, before, summed := data[min(st.hashed, len(data)):], st.summed, make(chan struct{})

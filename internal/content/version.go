@@ -4,6 +4,7 @@ import (
 	"hash"
 	"io"
 	"slices"
+	"time"
 
 	"github.com/ipfsring/ipfsring/internal/buffers"
 	"github.com/ipfsring/ipfsring/internal/digest"
@@ -30,7 +31,10 @@ type Version struct {
 }
 
 // Taken says that a record now needs the version's fragments.
-func (v Version) Taken() { v.stream.untaken = false }
+func (v Version) Taken() { v.stream.untakenSince = time.Time{} }
+
+// Since returns when the first of its new fragments was stored; zero if it has none.
+func (v Version) Since() time.Time { return v.stream.untakenSince }
 
 // A piece is a part of a file's end, stored before the next cut is known. Each
 // has a holder of its own, so that it goes as soon as no version needs it.
@@ -106,7 +110,7 @@ func (st *stream) storeTail() error {
 	data := append(buffers.Get(len(st.buffer) - from)[:0], st.buffer[from:]...)
 	p := piece{ref: ref{tail: true, size: int64(len(data)), hash: digest.HashOf(data)}}
 	p.holder, p.release = st.store.newHolder()
-	st.untaken = true
+	st.noteUntaken()
 	if err := st.store.ring.PutFragment(st.store.ctx, p.hash, p.holder, data, func() { buffers.Put(data) }); err != nil {
 		p.release()
 		return err

@@ -155,19 +155,12 @@ func (a *audit) file(ctx context.Context, listed Listed) error {
 
 // fragments returns the damage to a large file's fragments, and what it lacks.
 func (a *audit) fragments(ctx context.Context, key digest.Key) (findings []*wire.Finding, missing string) {
-	host := a.store.host
 	reader, err := a.store.OpenFile(ctx, key)
 	if err == nil {
 		defer func() { _ = reader.Close() }()
 		err = reader.Fragments(func(f content.Fragment) error {
-			if findings = append(findings, a.damage[string(f.Hash[:])]...); host.ReadHere(f.Hash, nil, 0) {
-				return nil
-			}
-			places, err := host.Places(ctx, wire.Table_FRAGMENTS, f.Hash[:])
-			if err == nil && len(places) == 0 {
-				return fmt.Errorf("no machine has its fragment %s", f.Hash)
-			}
-			return err
+			findings = append(findings, a.damage[string(f.Hash[:])]...)
+			return a.store.findFragment(ctx, f)
 		})
 	}
 	if err != nil && !errors.Is(err, fault.NotFound) {

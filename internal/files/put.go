@@ -91,8 +91,7 @@ func (s *Store) CloseDraft(draft *content.Draft) {
 // It does not take the caller's context: a signal must not cancel a close.
 func (s *Store) store(v content.Version, holder record.Holder, seen func(before record.File, sure bool)) (before record.File, err error) {
 	if v.Content.Form == record.Indexed {
-		// Other hosts' disks keep no order with one another.
-		if err := s.host.SyncOthers(s.ctx); err != nil {
+		if err := s.secureFragments(v); err != nil {
 			return before, err
 		}
 	}

@@ -17,9 +17,17 @@ func (h *Host) Sync(ctx context.Context) error { return h.syncHosts(ctx, true) }
 // it has written. Its own disk keeps that order by itself, so it is synced only
 // if it may have the one copy of something that another host's will count on.
 func (h *Host) SyncOthers(ctx context.Context) error {
-	v := h.view.Load()
-	return h.syncHosts(ctx, v.minCopies == 1 && sharesRing(v.wire))
+	return h.syncHosts(ctx, h.view.Load().risksLoneCopies())
 }
+
+// MayHaveLost reports whether a power cut on another host may have taken the
+// only copy of a write made since then, without a sync failing for it.
+func (h *Host) MayHaveLost(since time.Time) bool {
+	age := time.Since(since)
+	return !since.IsZero() && h.view.Load().risksLoneCopies() && (age > selfSync || h.peers.sinceChange() < age)
+}
+
+func (v *view) risksLoneCopies() bool { return v.minCopies == 1 && sharesRing(v.wire) }
 
 func (h *Host) syncHosts(ctx context.Context, alsoSelf bool) error {
 	start := time.Now()
