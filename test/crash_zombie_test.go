@@ -42,7 +42,10 @@ func TestStartFreesADaemonThatWasKilledWhileItWaitedForTheKernel(t *testing.T) {
 
 	zombie := h.PID()
 	h.Signal(syscall.SIGKILL)
-	rig.Eventually(t, "the daemon to be stuck", func() bool { return threadStates(zombie) == "ZD" })
+	rig.Eventually(t, "the daemon to be stuck", func() bool {
+		states := threadStates(zombie)
+		return states == "ZD" || states == "DZ"
+	})
 	h.Launch()
 	if rename.Wait() == nil {
 		t.Error("the rename succeeded")

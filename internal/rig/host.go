@@ -31,7 +31,8 @@ type Host struct {
 	t       testing.TB
 	process *os.Process
 	exited  chan struct{}
-	status  int
+	// status is the latest process's own, since an earlier one may end later.
+	status *int
 }
 
 // New returns a host that is not started yet.
@@ -65,13 +66,13 @@ func (h *Host) Launch() {
 	command.Stdout, command.Stderr, command.Env = log, log, environment()
 	Must(h.t, command.Start())
 	Must(h.t, log.Close())
-	exited := make(chan struct{})
-	h.process, h.exited = command.Process, exited
+	exited, status := make(chan struct{}), new(int)
+	h.process, h.exited, h.status = command.Process, exited, status
 	go func() {
 		watchdog := time.AfterFunc(h.lifetime(), func() { _ = command.Process.Signal(syscall.SIGQUIT) })
 		_ = command.Wait()
 		watchdog.Stop()
-		h.status = command.ProcessState.ExitCode()
+		*status = command.ProcessState.ExitCode()
 		close(exited)
 	}()
 }
@@ -99,7 +100,7 @@ func (h *Host) AwaitMount() {
 	h.t.Helper()
 	Eventually(h.t, "the mount", func() bool { return !h.Running() || h.Mounted() })
 	if !h.Running() {
-		h.t.Fatalf("the daemon exited with status %d", h.status)
+		h.t.Fatalf("the daemon exited with status %d", *h.status)
 	}
 }
 
@@ -125,7 +126,7 @@ func (h *Host) Running() bool {
 func (h *Host) Wait() int {
 	h.t.Helper()
 	Eventually(h.t, "the daemon to exit", func() bool { return !h.Running() })
-	return h.status
+	return *h.status
 }
 
 // Signal sends the daemon a signal.
