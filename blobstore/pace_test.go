@@ -31,6 +31,13 @@ func (d *slowDisk) updated() {
 	d.waiting = append(d.waiting, time.Now())
 }
 
+// waits returns the longest time that an update waited for the disk, and how many still wait.
+func (d *slowDisk) waits() (longest time.Duration, left int) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.longest, len(d.waiting)
+}
+
 func (d *slowDisk) intercept(op disktest.Op, file string) disktest.Action {
 	if op != disktest.OpSync || path.Base(file) != "commit" {
 		return disktest.Proceed
@@ -67,8 +74,8 @@ func TestWritersWaitForASlowDisk(t *testing.T) {
 					slow.updated()
 				}
 				time.Sleep(3 * time.Second)
-				if slow.longest == 0 || slow.longest > 2*time.Second || len(slow.waiting) > 0 {
-					t.Errorf("an update waited %v for the disk, and %d still wait", slow.longest, len(slow.waiting))
+				if longest, left := slow.waits(); longest == 0 || longest > 2*time.Second || left > 0 {
+					t.Errorf("an update waited %v for the disk, and %d still wait", longest, left)
 				}
 				if took := time.Since(start) - 3*time.Second; took > seconds*time.Second {
 					t.Errorf("the writer took %v for what the disk takes in %d s", took, seconds)
