@@ -31,7 +31,7 @@ const (
 	// maxReply is set by the largest result, a whole B-tree.
 	maxReply = 1 << 30
 	// chunkSize is how much of a file is moved at a time.
-	chunkSize  = 512 << 10
+	chunkSize  = 1 << 20
 	bufferSize = 64 << 10
 )
 
