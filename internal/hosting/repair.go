@@ -139,6 +139,7 @@ func (h *Host) pass(ctx context.Context, v *view) (*wire.SettleReply, error) {
 	}
 	result := &wire.SettleReply{View: v.print, Waiting: p.waiting}
 	h.repair.pending.Store(p.estimate())
+	defer loops.GiveWay()()
 	for _, t := range p.tasks {
 		unfinished, err := t.run(ctx, h, v)
 		if fault.Of(err) == fault.Redirect || ctx.Err() != nil {
