@@ -49,7 +49,15 @@ func TestAWriteFailsIfAPowerCutTookItsOnlyFragments(t *testing.T) {
 	}
 
 	data := rig.Noise(32<<20, 1)
-	if err := put(data, b.cutPower); !errors.Is(err, fault.Unreachable) {
+	// Otherwise a sync just before the cut could save every fragment.
+	b.disk.Intercept(func(op disktest.Op, _ string) disktest.Action {
+		if op == disktest.OpSync {
+			return disktest.Skip
+		}
+		return disktest.Proceed
+	})
+	// A write reads its own first bytes back, so a lost first fragment shows as damage.
+	if err := put(data, b.cutPower); !errors.Is(err, fault.Unreachable) && !errors.Is(err, fault.Damaged) {
 		t.Errorf("a write that lost fragments gave %v", err)
 	}
 	if _, err := a.files.Stat(r.ctx, sha1.Sum(data)); !errors.Is(err, fault.NotFound) {
