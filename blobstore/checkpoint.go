@@ -116,12 +116,7 @@ func (s *Store) writeIndex(emptied []packID) (holes []extent, err error) {
 		// The packs that then go give the room back.
 		keep = 0
 	}
-	err = s.group.reserve.spendOn(func() error {
-		if err := s.needFree(x.trees.Unwritten() + keep); err != nil {
-			return err
-		}
-		return x.trees.Checkpoint(state)
-	})
+	err = s.withRoom(x.trees.Unwritten()+keep, func() error { return x.trees.Checkpoint(state) })
 	s.mu.Lock()
 	if err != nil {
 		for id, use := range struck {

@@ -46,6 +46,7 @@ type Group struct {
 	cache   *btree.Cache
 	open    *lru.Cache[packRef, disk.File]
 	reserve reserve
+	tightMu sync.Mutex // see withRoom
 
 	syncMu  sync.Mutex // one sync at a time; guards commits; taken before mu
 	commits *commitFile

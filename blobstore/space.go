@@ -22,6 +22,8 @@ const (
 	// removalRoom is left by checkpoints and compactions. If one that cannot
 	// finish took it, nothing could be removed to let it.
 	removalRoom = 256 << 10
+	// tight is more than the checkpoints of all the stores take together.
+	tight = 2 * defaultCacheSize
 	// No disk takes plenty within plentyLasts, so it need not be asked before each update.
 	plenty      = 2 << 30
 	plentyLasts = 100 * time.Millisecond
@@ -54,9 +56,20 @@ func (s *Store) checkRoom(bodies int64) error {
 	return err
 }
 
-func (s *Store) needFree(size int64) error {
-	_, err := s.spare(size)
-	return err
+// withRoom runs upkeep that needs size bytes to be free, at the cost of the
+// reserve if need be. On a tight disk such writes take turns, or each would
+// count on the same bytes.
+func (s *Store) withRoom(size int64, write func() error) error {
+	if spare, err := s.spare(size); err != nil || spare < tight {
+		s.group.tightMu.Lock()
+		defer s.group.tightMu.Unlock()
+	}
+	return s.group.reserve.spendOn(func() error {
+		if _, err := s.spare(size); err != nil {
+			return err
+		}
+		return write()
+	})
 }
 
 // spare returns what is free beyond size bytes, and fails if those are not.

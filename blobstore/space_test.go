@@ -2,9 +2,11 @@ package blobstore_test
 
 import (
 	"errors"
+	"path"
 	"strconv"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/ipfsring/ipfsring/blobstore"
 	"github.com/ipfsring/ipfsring/internal/disk/disktest"
@@ -80,4 +82,34 @@ func TestFailedCommitWriteIsTriedAgain(t *testing.T) {
 	}
 	f.disk.Intercept(nil)
 	must(t, errors.Join(f.put("more", nil), f.group.Sync()))
+}
+
+func TestCheckpointsAtOnceLeaveRoomForRemovals(t *testing.T) {
+	disk := disktest.New(1)
+	disk.SetCapacity(1 << 30)
+	group, _, err := blobstore.Open("/", nil, blobstore.Options{FS: disk, Manual: true})
+	must(t, err)
+	for id := range 8 {
+		store, err := group.Create(blobstore.Spec{Dir: "/" + strconv.Itoa(id), ID: uint64(id + 1), Order: 5})
+		must(t, err)
+		for i := range 100 {
+			must(t, store.Update(func(b *blobstore.Batch) error {
+				b.Put(0, []byte(strconv.Itoa(i)), make([]byte, 2000))
+				return nil
+			}))
+		}
+	}
+	must(t, group.Sync())
+	full := disk.Used()
+	disk.SetCapacity(full)
+	disk.Intercept(func(op disktest.Op, file string) disktest.Action {
+		if op == disktest.OpWrite && path.Base(file) == "index" {
+			time.Sleep(time.Millisecond) // lets the checkpoints overlap
+		}
+		return disktest.Proceed
+	})
+	must(t, group.Close())
+	if free := full - disk.Used(); free < 200<<10 {
+		t.Errorf("checkpoints left %d bytes for removals", free)
+	}
 }

@@ -104,13 +104,10 @@ func (s *Store) update(fill func(*Batch) error, compacting bool) error {
 	if b.frees && b.bodies == 0 {
 		return s.group.reserve.spendOn(func() error { return s.commit(b) })
 	}
-	check := func() error { return s.checkRoom(b.bodies) }
 	if compacting {
-		check = func() error {
-			return s.group.reserve.spendOn(func() error { return s.needFree(b.size() + removalRoom) })
-		}
+		return s.withRoom(b.size()+removalRoom, func() error { return s.commit(b) })
 	}
-	if err := check(); err != nil {
+	if err := s.checkRoom(b.bodies); err != nil {
 		return err
 	}
 	return s.commit(b)

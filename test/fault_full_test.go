@@ -22,6 +22,19 @@ func faultSmallDisk(t *testing.T) (h *rig.Host, disk string) {
 	return h.Start(), disk
 }
 
+// faultFillDisk takes what is left of a small disk, in one write: a second could
+// also take the reserve, if the daemon gave that up in between.
+func faultFillDisk(t *testing.T, path string) {
+	t.Helper()
+	file, err := os.Create(path)
+	rig.Must(t, err)
+	data := make([]byte, 48<<20)
+	if n, err := syscall.Write(int(file.Fd()), data); err != nil || n == len(data) {
+		t.Errorf("filling the disk took %d bytes: %v", n, err)
+	}
+	rig.Must(t, file.Close())
+}
+
 // faultWriteUntilFull returns the keys of the files that there was room for.
 func faultWriteUntilFull(t *testing.T, h *rig.Host, size int) (keys []string) {
 	t.Helper()
@@ -77,9 +90,7 @@ func TestFullDisk(t *testing.T) {
 			}
 			keys = append(keys, h.Write("file"+strconv.Itoa(i), rig.Noise(size, uint64(i+1))))
 		}
-		if err := os.WriteFile(filepath.Join(disk, "outside"), make([]byte, 48<<20), 0o600); !errors.Is(err, syscall.ENOSPC) {
-			t.Fatalf("filling the disk: %v", err)
-		}
+		faultFillDisk(t, filepath.Join(disk, "outside"))
 		if more := faultWriteUntilFull(t, h, 1<<20); len(more) > 0 {
 			t.Fatal("a full disk takes a file")
 		}
