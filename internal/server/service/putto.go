@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"io"
-	"os"
 	"slices"
 	"strings"
 	"syscall"
@@ -23,8 +22,6 @@ const maxTarget = 4095
 
 // umask applies to the names whose request gives no mode.
 const umask = 0o022
-
-var daemonUID, daemonGID = uint32(os.Getuid()), uint32(os.Getgid())
 
 func (s nameService) PutTo(ctx context.Context, req api.PutToRequest, body io.Reader) (api.Stored, error) {
 	req.Kind = cmp.Or(req.Kind, api.KindFile)
@@ -64,28 +61,50 @@ func checkPutTo(req *api.PutToRequest) error {
 	return nil
 }
 
-func (s nameService) putTo(ctx context.Context, req *api.PutToRequest, body io.Reader) (api.Stored, error) {
-	at, err := s.walk(ctx, req.Folder+"/", true)
-	if _, isName := at.Node.ID().Name(); !isName && at.Attr.IsFolder() && (err == nil || at.Missing != nil) {
-		return api.Stored{}, syscall.EROFS
+// A destination is the folder that a request names, as far as it exists.
+type destination struct {
+	// path leads from the root to folder, without symlinks, and missing on from there.
+	folder        names.Ino
+	path, missing []string
+}
+
+func (s nameService) findDestination(ctx context.Context, path api.Name) (destination, error) {
+	plain := split(path)
+	if len(plain) <= names.MaxDepth {
+		if folder, err := s.store.Names.Folder(plain); err == nil {
+			return destination{folder: folder, path: plain}, nil
+		}
+	}
+	at, err := s.walk(ctx, path+"/", true)
+	folder, isName := at.Node.ID().Name()
+	if !isName && at.Attr.IsFolder() && (err == nil || at.Missing != nil) {
+		return destination{}, syscall.EROFS
 	}
 	if err != nil && (at.Missing == nil || slices.Contains(at.Missing, "..")) {
+		return destination{}, err
+	}
+	return destination{folder, at.Path, at.Missing}, nil
+}
+
+func (s nameService) putTo(ctx context.Context, req *api.PutToRequest, body io.Reader) (api.Stored, error) {
+	at, err := s.findDestination(ctx, req.Folder)
+	if err != nil {
 		return api.Stored{}, err
 	}
 	// The whole path is checked before its first folder is made.
-	rest := append(at.Missing, split(req.Name)...)
+	whole := slices.Concat(at.path, at.missing, split(req.Name))
 	tooLong := func(name string) bool { return len(name) > names.MaxName }
-	folders := rest
+	folders := whole
 	if req.Kind != api.KindFolder {
-		folders = rest[:len(rest)-1]
+		folders = whole[:len(whole)-1]
 	}
-	if slices.ContainsFunc(rest, tooLong) || len(at.Path)+len(folders) > names.MaxDepth {
+	if slices.ContainsFunc(whole, tooLong) || len(folders) > names.MaxDepth {
 		return api.Stored{}, syscall.ENAMETOOLONG
 	}
-	path := api.Name(strings.Join(append(at.Path, rest...), "/"))
-	editor := s.store.Namespace.Editor()
+	path := api.Name(strings.Join(whole, "/"))
+	editor := s.store.Namespace.BatchEditor()
 	if req.Kind == api.KindFolder {
-		return api.Stored{Name: path}, s.putFolder(ctx, at, folders, req)
+		return api.Stored{Name: path}, s.putFolder(ctx, folders, req)
 	}
 	var n names.Inode
 	if req.LinkTo != "" {
@@ -94,18 +113,18 @@ func (s nameService) putTo(ctx context.Context, req *api.PutToRequest, body io.R
 			return api.Stored{}, err
 		}
 	}
-	parent, err := s.makeFolders(ctx, at.Attr, folders, nil)
+	parent, err := s.makeFolders(folders, nil)
 	if err != nil {
 		return api.Stored{}, err
 	}
-	link := names.Link{Parent: names.Ino(parent.Ino), Name: rest[len(rest)-1]}
+	link := names.Link{Parent: parent, Name: whole[len(whole)-1]}
 	mode := names.Replace
 	if req.NoReplace {
 		mode = names.NoReplace
 	}
 	var xattrs []names.Xattr
 	if req.LinkTo == "" {
-		n, xattrs, err = s.newInode(req, &parent)
+		n, xattrs, err = s.newInode(req, parent)
 		if err != nil {
 			return api.Stored{}, err
 		}
@@ -123,8 +142,8 @@ func (s nameService) putTo(ctx context.Context, req *api.PutToRequest, body io.R
 }
 
 // linkTarget returns the inode that a hard link is to lead to.
-func (s nameService) linkTarget(folder namespace.Found, name api.Name) (names.Inode, error) {
-	path := strings.Join(slices.Concat(folder.Path, folder.Missing, split(name)), "/")
+func (s nameService) linkTarget(folder destination, name api.Name) (names.Inode, error) {
+	path := strings.Join(slices.Concat(folder.path, folder.missing, split(name)), "/")
 	n, err := s.store.Names.Resolve(path)
 	if err == nil && n.IsFolder() {
 		err = syscall.EISDIR
@@ -133,12 +152,8 @@ func (s nameService) linkTarget(folder namespace.Found, name api.Name) (names.In
 }
 
 // newInode returns a file or symlink with the attributes that were asked for.
-func (s nameService) newInode(req *api.PutToRequest, parent *namespace.Attr) (names.Inode, []names.Xattr, error) {
-	access := api.Access{Mode: 0o666, UID: daemonUID, GID: daemonGID}
-	if parent.Mode&syscall.S_ISGID != 0 {
-		access.GID = parent.GID
-	}
-	access = *cmp.Or(req.Access, &access)
+func (s nameService) newInode(req *api.PutToRequest, parent names.Ino) (names.Inode, []names.Xattr, error) {
+	access := cmp.Or(req.Access, &api.Access{Mode: 0o666, UID: names.DaemonUID, GID: names.DaemonGID})
 	now := s.cfg.Now()
 	n := names.Inode{
 		Mode: syscall.S_IFREG | access.Mode&0o7777, UID: access.UID, GID: access.GID,
@@ -155,7 +170,14 @@ func (s nameService) newInode(req *api.PutToRequest, parent *namespace.Attr) (na
 	if req.Access != nil {
 		return n, xattrsOf(req), nil
 	}
-	inherited, err := s.store.Namespace.Editor().WithUmask(umask).Inherit(names.Ino(parent.Ino), &n)
+	folder, err := s.store.Names.Get(parent)
+	if err != nil {
+		return n, nil, err
+	}
+	if folder.Mode&syscall.S_ISGID != 0 {
+		n.GID = folder.GID
+	}
+	inherited, err := s.store.Namespace.Editor().WithUmask(umask).Inherit(parent, &n)
 	return n, append(inherited, xattrsOf(req)...), err
 }
 
@@ -180,17 +202,23 @@ func ifSet(t time.Time) *time.Time {
 	return &t
 }
 
-func (s nameService) putFolder(ctx context.Context, at namespace.Found, path []string, req *api.PutToRequest) error {
-	folder, err := s.makeFolders(ctx, at.Attr, path, req.Access)
+func (s nameService) putFolder(ctx context.Context, path []string, req *api.PutToRequest) error {
+	ino, err := s.makeFolders(path, req.Access)
 	if err != nil {
 		return err
 	}
 	change := namespace.AttrChange{Atime: ifSet(req.Accessed), Mtime: ifSet(req.Modified)}
-	if a := req.Access; a != nil && *a != (api.Access{Mode: folder.Mode &^ syscall.S_IFMT, UID: folder.UID, GID: folder.GID}) {
-		change.Mode, change.UID, change.GID = &a.Mode, &a.UID, &a.GID
+	if a := req.Access; a != nil {
+		folder, err := s.store.Names.Get(ino)
+		if err != nil {
+			return err
+		}
+		if *a != (api.Access{Mode: folder.Mode &^ syscall.S_IFMT, UID: folder.UID, GID: folder.GID}) {
+			change.Mode, change.UID, change.GID = &a.Mode, &a.UID, &a.GID
+		}
 	}
-	editor := s.store.Namespace.Editor()
-	node := s.store.Namespace.Name(names.Ino(folder.Ino))
+	editor := s.store.Namespace.BatchEditor()
+	node := s.store.Namespace.Name(ino)
 	if change != (namespace.AttrChange{}) {
 		if err := editor.SetAttr(node, change); err != nil {
 			return err
@@ -206,36 +234,44 @@ func (s nameService) putFolder(ctx context.Context, at namespace.Found, path []s
 	return editor.SetXattrs(ctx, node, xattrs)
 }
 
-// makeFolders goes down from a folder of the present, and makes what is
+// makeFolders returns the folder at a path from the root, and makes what is
 // missing. It follows no symlink. A new last folder gets access, unless that is nil.
-func (s nameService) makeFolders(ctx context.Context, folder namespace.Attr, path []string, access *api.Access) (namespace.Attr, error) {
-	ns := s.store.Namespace
+func (s nameService) makeFolders(path []string, access *api.Access) (names.Ino, error) {
+	if folder, err := s.store.Names.Folder(path); err == nil {
+		return folder, nil
+	}
+	folder := names.Root
 	for i, name := range path {
-		parent := names.Ino(folder.Ino)
-		node, attr, err := ns.Name(parent).Lookup(ctx, name)
-		if namespace.IsMissing(err) {
-			editor := ns.Editor().WithUmask(umask)
-			n := names.Inode{Mode: syscall.S_IFDIR | 0o777, UID: daemonUID, GID: daemonGID}
-			if access != nil && i == len(path)-1 {
-				editor = ns.Editor()
-				n = names.Inode{Mode: syscall.S_IFDIR | access.Mode&0o7777, UID: access.UID, GID: access.GID}
+		next, err := s.store.Names.Folder(path[:i+1])
+		if refusal := namespace.Refusal(err); refusal == syscall.ENOENT || refusal == syscall.ENOTDIR {
+			var given *api.Access
+			if i == len(path)-1 {
+				given = access
 			}
-			// Another request may have made it meanwhile.
-			if _, err := editor.Make(names.Link{Parent: parent, Name: name}, n); err != nil && namespace.Refusal(err) != syscall.EEXIST {
-				return attr, err
-			}
-			node, attr, err = ns.Name(parent).Lookup(ctx, name)
+			next, err = s.makeFolder(names.Link{Parent: folder, Name: name}, given)
 		}
 		if err != nil {
-			return attr, err
+			return 0, err
 		}
-		if _, isName := node.ID().Name(); !isName {
-			return attr, syscall.EROFS
-		}
-		if !attr.IsFolder() {
-			return attr, fault.Refused.Errorf("%q is in the way of a folder; move it away, or choose another name", name)
-		}
-		folder = attr
+		folder = next
 	}
 	return folder, nil
+}
+
+func (s nameService) makeFolder(link names.Link, access *api.Access) (names.Ino, error) {
+	editor := s.store.Namespace.BatchEditor()
+	if access == nil {
+		editor = editor.WithUmask(umask)
+		access = &api.Access{Mode: 0o777, UID: names.DaemonUID, GID: names.DaemonGID}
+	}
+	made, err := editor.Make(link, names.Inode{Mode: syscall.S_IFDIR | access.Mode&0o7777, UID: access.UID, GID: access.GID})
+	if namespace.Refusal(err) != syscall.EEXIST {
+		return names.Ino(made.Ino), err
+	}
+	// Another request may have made it meanwhile.
+	there, err := s.store.Names.Lookup(link)
+	if err == nil && !there.IsFolder() {
+		return 0, fault.Refused.Errorf("%q is in the way of a folder; move it away, or choose another name", link.Name)
+	}
+	return there.Ino, err
 }

@@ -60,7 +60,7 @@ func (c *Copier) Copy(ctx context.Context, path string) (results []Copied, err e
 		}
 	}()
 	top := &node{stat: statOf(info)}
-	if err := p.readXattrs(top, path); err != nil {
+	if err := p.readXattrs(top, xattrsAt(path)); err != nil {
 		return nil, err
 	}
 	if info.IsDir() {
@@ -111,7 +111,11 @@ func (c *Copier) copyFolder(ctx context.Context, p *putter, top *node) error {
 	}
 	// A folder gets its mode before its files, so that a private one never shows them.
 	for _, level := range p.levels {
-		if err := p.putNames(ctx, level, c.requests(p, level)); err != nil {
+		uploads := c.requests(p, level)
+		for _, upload := range uploads {
+			upload.To.Modified, upload.To.Accessed = time.Time{}, time.Time{}
+		}
+		if err := p.putNames(ctx, level, uploads); err != nil {
 			return err
 		}
 	}
@@ -132,13 +136,20 @@ func (c *Copier) copyFolder(ctx context.Context, p *putter, top *node) error {
 			bodiless = append(bodiless, n)
 		}
 	}
-	// A link needs its first name, and each new entry changes its folder's times.
-	for _, nodes := range [][]*node{bodiless, links, slices.Concat(p.levels...)} {
+	// A link needs its first name.
+	for _, nodes := range [][]*node{bodiless, links} {
 		if err := p.putNames(ctx, nodes, c.requests(p, nodes)); err != nil {
 			return err
 		}
 	}
-	return nil
+	// The folders' times come last, since each new entry changes them.
+	folders := slices.Concat(p.levels...)
+	uploads := c.requests(p, folders)
+	for _, upload := range uploads {
+		upload.To.Access = nil
+		upload.To.Xattrs = nil
+	}
+	return p.putNames(ctx, folders, uploads)
 }
 
 func (c *Copier) requests(p *putter, nodes []*node) []api.Upload {

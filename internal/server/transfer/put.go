@@ -175,6 +175,12 @@ func (p *putter) addFile(ctx context.Context, group *errgroup.Group, root *os.Ro
 		_ = file.Close()
 		return p.failed(n, err)
 	}
+	if p.keepAttributes {
+		if err := p.readXattrs(n, xattrsOf(file)); err != nil {
+			_ = file.Close()
+			return err
+		}
+	}
 	upload, wanted := p.describe(n)
 	if !wanted {
 		p.meter.add(1)

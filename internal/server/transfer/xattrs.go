@@ -15,7 +15,35 @@ import (
 // maxXattr is the most that Linux gives at once, of a value or of a list of names.
 const maxXattr = 64 << 10
 
-// readXattrsIn reads the extended attributes of a folder's entries.
+// An xattrSource has the system calls that read the extended attributes of one inode.
+type xattrSource struct {
+	list func(buffer []byte) (int, error)
+	get  func(name string, buffer []byte) (int, error)
+}
+
+// xattrsAt follows no symlink at the path's end.
+func xattrsAt(path string) xattrSource {
+	return xattrSource{
+		list: func(buffer []byte) (int, error) { return unix.Llistxattr(path, buffer) },
+		get:  func(name string, buffer []byte) (int, error) { return unix.Lgetxattr(path, name, buffer) },
+	}
+}
+
+func xattrsOf(file *os.File) xattrSource {
+	fd := int(file.Fd())
+	return xattrSource{
+		list: func(buffer []byte) (int, error) { return unix.Flistxattr(fd, buffer) },
+		get:  func(name string, buffer []byte) (int, error) { return unix.Fgetxattr(fd, name, buffer) },
+	}
+}
+
+// pathIn returns a short path for an entry of an open folder, whose own path may be too long.
+func pathIn(dir *os.File, name string) string {
+	return fmt.Sprintf("/proc/self/fd/%d/%s", dir.Fd(), name)
+}
+
+// readXattrsIn reads the extended attributes of a folder's entries, except
+// for files. Theirs are read more quickly once they are open.
 func (s *scan) readXattrsIn(root *os.Root, folder *node) error {
 	dir, err := root.Open(".")
 	if err != nil {
@@ -23,19 +51,24 @@ func (s *scan) readXattrsIn(root *os.Root, folder *node) error {
 	}
 	defer func() { _ = dir.Close() }()
 	for _, child := range folder.children {
-		// Symlinks and devices cannot be opened for this, and their own paths may be too long.
-		if err := s.readXattrs(child, fmt.Sprintf("/proc/self/fd/%d/%s", dir.Fd(), child.Name)); err != nil {
+		if child.stat == nil {
+			continue
+		}
+		if err := s.readXattrs(child, xattrsAt(pathIn(dir, child.Name))); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// readXattrs reads the extended attributes of the node at a path. It follows no symlink.
-func (s *scan) readXattrs(n *node, path string) error {
+func (s *scan) readXattrs(n *node, source xattrSource) error {
+	// Asking for the size spares the kernel a buffer, and most inodes have none.
+	if size, err := source.list(nil); err == nil && size == 0 {
+		return nil
+	}
 	buffer := buffers.Get(maxXattr)
 	defer buffers.Put(buffer)
-	size, err := unix.Llistxattr(path, buffer)
+	size, err := source.list(buffer)
 	if errors.Is(err, unix.ENOTSUP) {
 		return nil
 	}
@@ -47,7 +80,7 @@ func (s *scan) readXattrs(n *node, path string) error {
 			s.skipped("the attribute "+name+" of "+n.path(s.dir), "the ring keeps none of that kind")
 			continue
 		}
-		size, err := unix.Lgetxattr(path, name, buffer)
+		size, err := source.get(name, buffer)
 		if errors.Is(err, unix.ENODATA) {
 			continue
 		}

@@ -18,6 +18,7 @@ func (j Journal) Apply(sealed []byte) error {
 	d := j.db
 	d.writeMu.Lock()
 	defer d.writeMu.Unlock()
+	defer d.folders.reset()
 	// Whoever takes these names over has to index them.
 	if entry, _, err := d.store.Get(tableNotes, []byte(noteApplied)); err != nil || len(entry.Meta) == 0 {
 		if err := d.write([]op{{table: tableNotes, key: []byte(noteApplied), value: noteSet}}, false); err != nil {
@@ -78,6 +79,7 @@ func (j Journal) Reset(at Position) bool {
 func (d *db) awaitDump(h head) error {
 	d.readMu.Lock()
 	defer d.readMu.Unlock()
+	defer d.folders.reset()
 	h.awaited = awaitingDump
 	return d.advance(h, nil, true)
 }

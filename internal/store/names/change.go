@@ -82,6 +82,7 @@ func (x *tx) removeEntry(link Link, n *Inode) {
 	n.Links = slices.DeleteFunc(slices.Clone(n.Links), func(l Link) bool { return l == link })
 	n.Ctime = x.now
 	x.unset(tableEntries, link.key())
+	x.movesFolders = x.movesFolders || n.IsFolder()
 }
 
 // attach adds an entry that leads to n, and saves n.

@@ -73,6 +73,8 @@ type db struct {
 	// sealed is the latest moment that has been read. No change may fall before it.
 	sealed atomic.Int64
 
+	folders folderPaths
+
 	journaling atomic.Bool
 	mu         sync.Mutex    // guards what follows
 	changed    chan struct{} // closed at the next commit; nil if nobody waits

@@ -11,7 +11,8 @@ import (
 	"github.com/ipfsring/ipfsring/blobstore"
 )
 
-var daemonUID, daemonGID = uint32(os.Getuid()), uint32(os.Getgid())
+// DaemonUID and DaemonGID own whatever has no owner of its own.
+var DaemonUID, DaemonGID = uint32(os.Getuid()), uint32(os.Getgid())
 
 // A source reads versioned tables: it is a snapshot or a transaction.
 type source interface {
@@ -31,7 +32,7 @@ func readInode[S source](s S, ino Ino) (Inode, error) {
 	case ino == Root || ino == labels:
 		// They exist before anything is written, also on a full disk.
 		born := time.Unix(0, 0)
-		return Inode{Ino: ino, Mode: syscall.S_IFDIR | 0o755, UID: daemonUID, GID: daemonGID, Atime: born, Mtime: born, Ctime: born}, nil
+		return Inode{Ino: ino, Mode: syscall.S_IFDIR | 0o755, UID: DaemonUID, GID: DaemonGID, Atime: born, Mtime: born, Ctime: born}, nil
 	}
 	return Inode{}, syscall.ENOENT
 }

@@ -8,8 +8,9 @@ import (
 // Place gives link to anything but a folder in one step. Unless the mode is
 // NoReplace, it takes the place of anything but a folder. If n has a number, that
 // inode gets one more entry. Otherwise n is made, with just its attributes and content.
-func (t *Tree) Place(link Link, n Inode, mode RenameMode, attrs ...Xattr) (Inode, error) {
-	err := t.db.update(func(x *tx) error {
+// It returns the inode that lost the entry as it was, or nil.
+func (t *Tree) Place(link Link, n Inode, mode RenameMode, attrs ...Xattr) (replaced *Inode, err error) {
+	err = t.db.update(func(x *tx) error {
 		old, err := x.lookup(link)
 		switch {
 		case errors.Is(err, syscall.ENOENT):
@@ -23,12 +24,16 @@ func (t *Tree) Place(link Link, n Inode, mode RenameMode, attrs ...Xattr) (Inode
 		case old.Ino == n.Ino:
 			return nil
 		}
+		replaced = new(old)
 		if err := x.unlink(link, &old); err != nil {
 			return err
 		}
 		return x.place(link, &n, attrs)
 	})
-	return n, err
+	if err != nil {
+		return nil, err
+	}
+	return replaced, nil
 }
 
 func (x *tx) place(link Link, n *Inode, attrs []Xattr) (err error) {

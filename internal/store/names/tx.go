@@ -40,6 +40,8 @@ type tx struct {
 
 	// marks says that there is work for Reindex.
 	marks bool
+	// movesFolders says that a folder loses its entry.
+	movesFolders bool
 	// frees lets the transaction use the room that a full disk denies to others.
 	frees bool
 	// exclusive keeps readers out while it is written.
@@ -128,6 +130,9 @@ func (x *tx) commit(partial bool) error {
 	x.head.partial = partial
 	if err := x.db.commit(x); err != nil {
 		return err
+	}
+	if x.movesFolders {
+		x.db.folders.reset()
 	}
 	if x.marks {
 		loops.Wake(x.db.stale)

@@ -20,6 +20,8 @@ type Editor struct {
 	ns *Namespace
 	// watched says that this is the watcher's own editor.
 	watched bool
+	// batched lets notices wait a moment for others like them.
+	batched bool
 	umask   uint32
 }
 
@@ -29,6 +31,10 @@ type Editor struct {
 // that is open there. So that a change shows in full, move no folder with this
 // editor, and replace a file rather than write into it.
 func (ns *Namespace) Editor() *Editor { return &Editor{ns: ns} }
+
+// BatchEditor returns an editor for many changes in a row. The watcher hears of
+// them a moment later, and at the latest in [Namespace.AwaitVisible].
+func (ns *Namespace) BatchEditor() *Editor { return &Editor{ns: ns, batched: true} }
 
 // WithUmask returns an editor that takes these bits from the modes of new
 // names, except in a folder that has a default ACL.
@@ -45,6 +51,10 @@ func (e *Editor) report(changed ...names.Ino) {
 	}
 	for _, ino := range changed {
 		e.ns.notices.changed(ino)
+	}
+	if e.batched {
+		e.ns.deliverSoon()
+		return
 	}
 	e.ns.Deliver()
 }

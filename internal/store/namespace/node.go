@@ -2,12 +2,12 @@ package namespace
 
 import (
 	"context"
-	"os"
 	"syscall"
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/base/digest"
 	"github.com/ipfsring/ipfsring/internal/store/content"
+	"github.com/ipfsring/ipfsring/internal/store/names"
 )
 
 // A Node is a file, folder, symlink or special file in any tree: the present names, the keys
@@ -91,13 +91,11 @@ func (a *Attr) IsFile() bool { return a.Mode&syscall.S_IFMT == syscall.S_IFREG }
 
 func blocksFor(size int64) int64 { return (size + 511) / 512 }
 
-var daemonUID, daemonGID = uint32(os.Getuid()), uint32(os.Getgid())
-
 // storedAttr is for what has no owner or times of its own. stored is in seconds since 1970.
 func storedAttr(ino uint64, mode uint32, size, stored int64, stability Stability) Attr {
 	at := time.Unix(stored, 0)
 	return Attr{
-		Ino: ino, Mode: mode, UID: daemonUID, GID: daemonGID, Nlink: 1, Size: size, Blocks: blocksFor(size),
+		Ino: ino, Mode: mode, UID: names.DaemonUID, GID: names.DaemonGID, Nlink: 1, Size: size, Blocks: blocksFor(size),
 		Atime: at, Mtime: at, Ctime: at, Stability: stability, EntryStability: stability,
 	}
 }

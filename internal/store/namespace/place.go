@@ -75,12 +75,16 @@ func (e *Editor) Place(link names.Link, n names.Inode, mode names.RenameMode, xa
 	if err != nil {
 		return err
 	}
-	if n.Ino != 0 {
-		defer e.report(n.Ino)
-	}
-	defer e.report(link.Parent)
-	return e.ns.noticing(func() error {
-		_, err := e.ns.cfg.Names.Place(link, n, mode, xattrs...)
+	replaced, err := e.ns.cfg.Names.Place(link, n, mode, xattrs...)
+	if err != nil {
 		return err
-	}, link)
+	}
+	if replaced != nil {
+		e.ns.entryGone(replaced)
+	}
+	if n.Ino != 0 {
+		e.report(n.Ino)
+	}
+	e.report(link.Parent)
+	return nil
 }

@@ -1,8 +1,10 @@
 package namespace
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/ipfsring/ipfsring/internal/base/digest"
 	"github.com/ipfsring/ipfsring/internal/store/names"
@@ -33,6 +35,8 @@ type notices struct {
 	// can therefore count on their own having arrived.
 	mu      sync.Mutex
 	waiting []Notice
+	// due says that a delivery is about to be made.
+	due atomic.Bool
 }
 
 func (n *notices) add(notice Notice) {
@@ -41,7 +45,11 @@ func (n *notices) add(notice Notice) {
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.waiting = append(n.waiting, notice)
+	// Changes come in runs in a few folders, so most repeats are among the latest.
+	const latest = 32
+	if !slices.Contains(n.waiting[max(len(n.waiting)-latest, 0):], notice) {
+		n.waiting = append(n.waiting, notice)
+	}
 }
 
 func (n *notices) changed(ino names.Ino) { n.add(Notice{ID: ID{Ino: uint64(ino)}}) }
@@ -72,8 +80,22 @@ func (ns *Namespace) Deliver() {
 	n.waiting = nil
 }
 
+// deliverSoon is Deliver after a pause, in which further notices gather.
+func (ns *Namespace) deliverSoon() {
+	const pause = 20 * time.Millisecond
+	if ns.notices.watcher.Load() == nil || ns.notices.due.Swap(true) {
+		return
+	}
+	ns.releases.Spawn(func() {
+		time.Sleep(pause)
+		ns.notices.due.Store(false)
+		ns.Deliver()
+	})
+}
+
 // AwaitVisible waits until the changes so far show in the mount, if there is one.
 func (ns *Namespace) AwaitVisible() {
+	ns.Deliver()
 	if w := ns.notices.watcher.Load(); w != nil {
 		(*w).AwaitVisible()
 	}
