@@ -14,13 +14,13 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/sirupsen/logrus"
 	"golang.org/x/sys/unix"
 
 	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/base/logging"
 	"github.com/ipfsring/ipfsring/internal/cli/format"
 	"github.com/ipfsring/ipfsring/internal/server/control"
-	"github.com/sirupsen/logrus"
 )
 
 // --background runs the same command line again, with detachedVariable set.
@@ -34,7 +34,7 @@ const (
 )
 
 // detach starts the daemon in the background, and waits until it works.
-func (a *app) detach(ctx context.Context, flags *daemonFlags) error {
+func (l *launcher) detach(ctx context.Context, flags *daemonFlags) error {
 	self, err := os.Executable()
 	if err != nil {
 		return err
@@ -43,11 +43,11 @@ func (a *app) detach(ctx context.Context, flags *daemonFlags) error {
 	_ = unix.CloseRange(3, math.MaxUint32, unix.CLOSE_RANGE_CLOEXEC)
 	ctx, stop := signal.NotifyContext(ctx, stopSignals()...)
 	defer stop()
-	if a.mountHelper {
+	if l.mountHelper {
 		awaitStoppingDaemon(ctx, flags.Data, control.SocketPath(flags.Data, flags.Socket))
 	}
 
-	daemon := exec.Command(self, a.args...) //nolint:noctx // it outlives this process
+	daemon := exec.Command(self, l.args...) //nolint:noctx // it outlives this process
 	daemon.Args[0] = program                // never the name of a mount helper
 	daemon.Env = append(os.Environ(), detachedVariable+"=1")
 	said, err := daemon.StdoutPipe()
@@ -69,7 +69,7 @@ func (a *app) detach(ctx context.Context, flags *daemonFlags) error {
 		return startFailure(daemon.Wait(), reason)
 	}
 	for _, warning := range warnings {
-		a.warn(warning)
+		l.warn(warning)
 	}
 	what := "Serving " + flags.Data
 	if flags.Mount != "" {
@@ -79,10 +79,10 @@ func (a *app) detach(ctx context.Context, flags *daemonFlags) error {
 	if path := logPath(flags); path != os.DevNull {
 		log = "log in " + path
 	}
-	a.hint(fmt.Sprintf("%s (process %d, %s)", what, daemon.Process.Pid, log))
+	l.hint(fmt.Sprintf("%s (process %d, %s)", what, daemon.Process.Pid, log))
 	// mount(8) asks for quiet, and at boot its output goes to the journal.
-	if !a.quiet {
-		a.announce(signInURL)
+	if !l.quiet {
+		l.announce(signInURL)
 	}
 	return errors.Join(said.Close(), daemon.Process.Release())
 }
@@ -126,7 +126,7 @@ func startFailure(ended error, reason string) error {
 }
 
 // runDetached is the daemon's side of detach.
-func (a *app) runDetached(ctx context.Context, flags *daemonFlags) error {
+func (l *launcher) runDetached(ctx context.Context, flags *daemonFlags) error {
 	// Leaving the working directory lets its file system be unmounted.
 	if err := errors.Join(os.Unsetenv(detachedVariable), os.Chdir("/")); err != nil {
 		return err
@@ -137,7 +137,7 @@ func (a *app) runDetached(ctx context.Context, flags *daemonFlags) error {
 		return err
 	}
 	logger.AddHook(warningRelay{})
-	return a.runDaemon(ctx, flags, logger, func(signInURL string) {
+	return l.runDaemon(ctx, flags, logger, func(signInURL string) {
 		// The daemon leaves its caller's process group only now. An automounter lets
 		// only its own group touch the mount point; any other waits for the mount.
 		_, _ = unix.Setsid()

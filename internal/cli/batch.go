@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/server/control"
@@ -46,4 +47,15 @@ func change[Arg, T any](ctx context.Context, c *console, client *control.Client,
 		return err // a daemon started since would sync nothing of ours
 	}
 	return cmp.Or(publish(), err)
+}
+
+// errUnsynced is in the error of a change that may not have reached the disk.
+var errUnsynced = errors.New("the change may not be on disk")
+
+// syncChanges waits for the disk. No change is reported before it has returned.
+func syncChanges(ctx context.Context, client *control.Client) error {
+	if err := client.Sync(ctx); err != nil {
+		return fmt.Errorf("%w: %w", errUnsynced, err)
+	}
+	return nil
 }

@@ -16,7 +16,7 @@ import (
 // treeBudget is about the most keys that are drawn without --all.
 const treeBudget = 400
 
-func (a *app) btreeCommand() *cobra.Command {
+func btreeCommand(c *console, daemons *finder) *cobra.Command {
 	var notation string
 	var all bool
 	cmd := &cobra.Command{
@@ -28,28 +28,28 @@ tree; Graphviz and JSON show all of it.`,
 		Example: `  ipfsring ctl btree 14
   ipfsring ctl btree 14 --format dot | dot -Tsvg > tree.svg`,
 		Args:              one,
-		ValidArgsFunction: a.completeFrom(machineNames),
+		ValidArgsFunction: daemons.completeFrom(machineNames),
 		PreRunE: func(*cobra.Command, []string) error {
-			if a.json && notation == "dot" {
+			if c.json && notation == "dot" {
 				return errors.New("--json and --format dot both choose the format, so give only one")
 			}
 			return nil
 		},
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
 			machine := api.MachineRef(args[0])
-			if !a.json && !all && notation == "text" {
-				return a.printTreeTop(ctx, client, machine)
+			if !c.json && !all && notation == "text" {
+				return printTreeTop(ctx, c, client, machine)
 			}
 			tree, err := client.Tree(ctx, machine, 0)
 			switch {
 			case err != nil:
 				return err
-			case a.json:
-				return emit(a.console, tree, nil)
+			case c.json:
+				return emit(c, tree, nil)
 			case notation == "dot":
-				return format.WriteTreeDOT(a.out, tree)
+				return format.WriteTreeDOT(c.out, tree)
 			}
-			return format.WriteTree(a.out, tree, a.width())
+			return format.WriteTree(c.out, tree, c.width())
 		}),
 	}
 	addChoice(cmd, &notation, "format", "the drawing's `FORMAT`", "text", "dot")
@@ -58,7 +58,7 @@ tree; Graphviz and JSON show all of it.`,
 }
 
 // printTreeTop draws as many levels of a machine's tree as fit the budget.
-func (a *app) printTreeTop(ctx context.Context, client *control.Client, machine api.MachineRef) error {
+func printTreeTop(ctx context.Context, c *console, client *control.Client, machine api.MachineRef) error {
 	for levels := 1; ; levels++ {
 		tree, err := client.Tree(ctx, machine, levels)
 		if err != nil {
@@ -69,11 +69,11 @@ func (a *app) printTreeTop(ctx context.Context, client *control.Client, machine 
 		if truncated && (tree.Files <= treeBudget || (keys+1)*tree.Order <= treeBudget) {
 			continue
 		}
-		if err := format.WriteTree(a.out, tree, a.width()); err != nil {
+		if err := format.WriteTree(c.out, tree, c.width()); err != nil {
 			return err
 		}
 		if truncated {
-			a.hint(fmt.Sprintf("this is the top of the tree; ipfsring ctl btree %s --all draws the rest", tree.Machine.Name))
+			c.hint(fmt.Sprintf("this is the top of the tree; ipfsring ctl btree %s --all draws the rest", tree.Machine.Name))
 		}
 		return nil
 	}
@@ -108,17 +108,17 @@ func ownerOf(path []api.ID) api.MachineRef {
 
 // printTrees draws trees after a change. The change stands, and has succeeded,
 // even if a tree's machine is down.
-func (a *app) printTrees(ctx context.Context, client *control.Client, machines owners) error {
+func printTrees(ctx context.Context, c *console, client *control.Client, machines owners) error {
 	for _, machine := range machines {
-		if err := a.print("\n"); err != nil {
+		if err := c.print("\n"); err != nil {
 			return err
 		}
-		err := a.printTreeTop(ctx, client, machine)
+		err := printTreeTop(ctx, c, client, machine)
 		if errors.Is(err, errOutput) {
 			return err
 		}
 		if err != nil {
-			a.hint(fmt.Sprintf("the B-tree of machine %s cannot be shown: %v", machine, err))
+			c.hint(fmt.Sprintf("the B-tree of machine %s cannot be shown: %v", machine, err))
 		}
 	}
 	return nil

@@ -129,3 +129,5 @@ func (c *console) open(path string) (file io.Reader, done func(), err error) {
 	}
 	return opened, func() { _ = opened.Close() }, nil
 }
+
+func (c *console) warnSkipped(path, reason string) { c.warn("skipped " + path + ": " + reason) }

@@ -15,14 +15,26 @@ import (
 
 	"github.com/ipfsring/ipfsring/internal/base/logging"
 	"github.com/ipfsring/ipfsring/internal/base/mountpoint"
+	"github.com/ipfsring/ipfsring/internal/server/daemon"
 )
 
 const daemonHelp = `--machines, --bits, --ids and --order shape a new ring and are remembered, so the
 same command line always starts it again; a flag that the ring overrules gets a
 warning. ipfsring stop, SIGINT and SIGTERM stop the daemon cleanly.`
 
-func (a *app) mountCommand() *cobra.Command {
-	return a.daemonCommand(&cobra.Command{
+// A launcher starts the daemon, in this process or in the background.
+type launcher struct {
+	*console
+	daemons *finder
+	// Tests replace daemon.
+	daemon func(ctx context.Context, cfg daemon.Config, log *logrus.Logger, ready func(signInURL string)) error
+	args   []string // without the program's name
+	// mountHelper is set if mount(8) ran the program.
+	mountHelper bool
+}
+
+func (l *launcher) mountCommand() *cobra.Command {
+	return l.daemonCommand(&cobra.Command{
 		Use:   "mount DIR",
 		Short: "Run the daemon, and mount the ring at DIR",
 		Long: `Run the daemon, and mount the ring at DIR, which is created if it is missing.
@@ -37,8 +49,8 @@ Any file written there is stored under its key; the root lists the keys.
 	})
 }
 
-func (a *app) serveCommand() *cobra.Command {
-	return a.daemonCommand(&cobra.Command{
+func (l *launcher) serveCommand() *cobra.Command {
+	return l.daemonCommand(&cobra.Command{
 		Use:     "serve",
 		Short:   "Run the daemon without a mount",
 		Long:    "Run the daemon without a mount, for ipfsring ctl, HTTP and other hosts.\n\n" + daemonHelp,
@@ -47,14 +59,14 @@ func (a *app) serveCommand() *cobra.Command {
 	})
 }
 
-func (a *app) daemonCommand(cmd *cobra.Command) *cobra.Command {
+func (l *launcher) daemonCommand(cmd *cobra.Command) *cobra.Command {
 	flags := addDaemonFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if len(args) > 0 {
 			flags.Mount = args[0]
 		}
-		flags.Socket = a.socket
-		flags.Data, err = a.dataDir()
+		flags.Socket = l.daemons.socket
+		flags.Data, err = l.daemons.dataDir()
 		if err != nil {
 			return err
 		}
@@ -69,21 +81,21 @@ func (a *app) daemonCommand(cmd *cobra.Command) *cobra.Command {
 		}
 		switch {
 		case !flags.background:
-			log, err := newLogger(flags, a.stderr)
+			log, err := newLogger(flags, l.stderr)
 			if err != nil {
 				return err
 			}
-			return a.runDaemon(cmd.Context(), flags, log, a.announce)
+			return l.runDaemon(cmd.Context(), flags, log, l.announce)
 		case os.Getenv(detachedVariable) != "":
-			return a.runDetached(cmd.Context(), flags)
+			return l.runDetached(cmd.Context(), flags)
 		}
-		return a.detach(cmd.Context(), flags)
+		return l.detach(cmd.Context(), flags)
 	}
 	return cmd
 }
 
 // runDaemon runs the daemon in this process until it is stopped.
-func (a *app) runDaemon(ctx context.Context, flags *daemonFlags, log *logrus.Logger, ready func(signInURL string)) error {
+func (l *launcher) runDaemon(ctx context.Context, flags *daemonFlags, log *logrus.Logger, ready func(signInURL string)) error {
 	defer logging.CountRepeats(log)()
 	// A reader of the log that goes away must not take the ring with it.
 	brokenPipes := make(chan os.Signal, 1)
@@ -105,7 +117,7 @@ func (a *app) runDaemon(ctx context.Context, flags *daemonFlags, log *logrus.Log
 
 	// Once it is mounted, resolving the path would be a request to the daemon itself.
 	mount := mountpoint.Resolve(flags.Mount)
-	err := a.daemon(ctx, flags.Config, log, func(signInURL string) {
+	err := l.daemon(ctx, flags.Config, log, func(signInURL string) {
 		if flags.Mount != "" {
 			watcher.Go(func() { stopIfOutlived(ctx, mount, log, cancel) })
 		}
@@ -132,11 +144,11 @@ type signIn struct {
 }
 
 // announce prints the sign-in link as a result, since its token must stay out of the log.
-func (a *app) announce(signInURL string) {
+func (l *launcher) announce(signInURL string) {
 	if signInURL != "" {
 		// A failure stays in the writer, and is reported at the end.
-		_ = emit(a.console, signIn{signInURL}, func(s signIn) string { return "Dashboard: " + s.URL + "\n" })
-		_ = a.flush()
+		_ = emit(l.console, signIn{signInURL}, func(s signIn) string { return "Dashboard: " + s.URL + "\n" })
+		_ = l.flush()
 	}
 }
 

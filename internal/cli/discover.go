@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,21 +9,38 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/spf13/cobra"
+
+	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/base/mountpoint"
 	"github.com/ipfsring/ipfsring/internal/server/control"
 )
 
+// A finder finds the daemon that a command is about.
+type finder struct {
+	// data and socket are the flags of those names.
+	data, socket string
+}
+
+// dataDir returns the data directory, given or by default.
+func (f *finder) dataDir() (string, error) {
+	if data := cmp.Or(f.data, control.DefaultData()); data != "" {
+		return data, nil
+	}
+	return "", fault.Invalid.Errorf("this user has no home directory to keep the data in; give --data DIR")
+}
+
 // dial connects to the daemon of --data or --socket, or of their defaults. If
 // neither was given and none is there, it takes the mount that holds one of
 // paths, or else the current directory.
-func (a *app) dial(ctx context.Context, paths ...string) (*control.Client, error) {
+func (f *finder) dial(ctx context.Context, paths ...string) (*control.Client, error) {
 	var client *control.Client
-	data, err := a.dataDir()
-	if err == nil || a.socket != "" {
-		client, err = control.Dial(ctx, control.SocketPath(data, a.socket))
+	data, err := f.dataDir()
+	if err == nil || f.socket != "" {
+		client, err = control.Dial(ctx, control.SocketPath(data, f.socket))
 	}
 	isAbsent := data == "" || errors.Is(err, control.ErrNotListening)
-	if err == nil || !isAbsent || a.data != "" || a.socket != "" {
+	if err == nil || !isAbsent || f.data != "" || f.socket != "" {
 		return client, err
 	}
 	rings := ownRings()
@@ -62,4 +80,40 @@ func isMountOf(ring mountpoint.Ring, client *control.Client) bool {
 	theirs, theirErr := os.Stat(socketOf(ring))
 	ours, ourErr := os.Stat(client.Socket())
 	return theirErr == nil && ourErr == nil && os.SameFile(theirs, ours)
+}
+
+// A request is the body of a ctl command.
+type request func(ctx context.Context, client *control.Client, args []string) error
+
+// connected returns the RunE that makes a request of the daemon. Any argument
+// may be a path that leads to its mount.
+func (f *finder) connected(run request) func(*cobra.Command, []string) error {
+	return f.connectedBy(func(args []string) []string { return args }, run)
+}
+
+// connectedBy is connected for a command that has its paths elsewhere.
+func (f *finder) connectedBy(paths func(args []string) []string, run request) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		client, err := f.dial(cmd.Context(), paths(args)...)
+		if err != nil {
+			return err
+		}
+		defer client.Close()
+		return run(cmd.Context(), client, args)
+	}
+}
+
+// deadMount returns the mount that the data directory's daemon has left behind, if it has.
+func (f *finder) deadMount() (mountpoint.Ring, bool) {
+	data, err := f.dataDir()
+	if err != nil || f.socket != "" && f.data == "" {
+		return mountpoint.Ring{}, false
+	}
+	data = mountpoint.Resolve(data)
+	for _, ring := range ownRings() {
+		if ring.Data == data && mountpoint.IsDead(ring.Dir) {
+			return ring, true
+		}
+	}
+	return mountpoint.Ring{}, false
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/ipfsring/ipfsring/internal/server/control"
 )
 
-func (a *app) doctorCommand() *cobra.Command {
+func doctorCommand(c *console, daemons *finder) *cobra.Command {
 	setup := doctor.Setup{Root: "/"}
 	cmd := &cobra.Command{
 		Use:   "doctor",
@@ -22,14 +22,14 @@ The exit status is 1 if something would stop the daemon.`,
 		Example: "  ipfsring doctor --listen :7946 --secret-file ring.secret --http :8080",
 		Args:    arity(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			setup.Data, err = a.dataDir()
+			setup.Data, err = daemons.dataDir()
 			if err != nil {
 				return err
 			}
-			setup.Socket = control.SocketPath(setup.Data, a.socket)
+			setup.Socket = control.SocketPath(setup.Data, daemons.socket)
 			failures := 0
 			for _, finding := range doctor.Examine(cmd.Context(), setup) {
-				if err := emit(a.console, finding, findingText); err != nil {
+				if err := emit(c, finding, findingText); err != nil {
 					return err
 				}
 				if finding.Verdict == doctor.Fail {

@@ -26,7 +26,7 @@ type exported struct {
 	Files int64  `json:"files"`
 }
 
-func (a *app) exportCommand() *cobra.Command {
+func exportCommand(c *console, daemons *finder) *cobra.Command {
 	return &cobra.Command{
 		Use:   "export DIR",
 		Short: "Write one CSV file for each machine",
@@ -35,7 +35,7 @@ id,successor,predecessor|keyID|keyID… in lower-case hex. Files that an export 
 a larger ring left in DIR are removed.`,
 		Args:              one,
 		ValidArgsFunction: completeFolder,
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
 			var results []exported
 			err := interruptibly(ctx, func(ctx context.Context) (err error) {
 				results, err = export(ctx, client, args[0])
@@ -44,8 +44,8 @@ a larger ring left in DIR are removed.`,
 			if err != nil {
 				return err
 			}
-			a.hint(fmt.Sprintf("wrote %s to %s", format.Count(len(results), "file"), args[0]))
-			return emitAll(a.console, results, "")
+			c.hint(fmt.Sprintf("wrote %s to %s", format.Count(len(results), "file"), args[0]))
+			return emitAll(c, results, "")
 		}),
 	}
 }
@@ -130,4 +130,27 @@ func removeStaleNodes(dir string, machines int) error {
 		}
 	}
 	return nil
+}
+
+// spaceOf returns the ring's identifier space. A routing table has an entry for
+// each bit, and unlike the status it needs no other host.
+func spaceOf(ctx context.Context, client *control.Client, machine api.ID) (dht.Space, error) {
+	table, err := client.RoutingTable(ctx, api.MachineRef(machine))
+	if err != nil {
+		return dht.Space{}, err
+	}
+	return dht.NewSpace(len(table.Entries))
+}
+
+// bareHex returns IDs as CSV files hold them.
+func bareHex(space dht.Space, ids ...api.ID) ([]string, error) {
+	cells := make([]string, len(ids))
+	for i, text := range ids {
+		id, err := space.Parse(string(text))
+		if err != nil {
+			return nil, err
+		}
+		cells[i] = space.Hex(id)
+	}
+	return cells, nil
 }

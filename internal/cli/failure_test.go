@@ -79,7 +79,7 @@ func TestAStoredNameStaysInTheWorkingDirectory(t *testing.T) {
 		"a/b.txt": "b.txt", "../../up": "up", "/etc/passwd": "passwd", "-": "-",
 		"": key, "a/..": key, "/": key, "a\x00b": key, api.Name(strings.Repeat("x", 256)): key,
 	} {
-		if got := (getFlags{storedName: true}).target(api.Opened{Name: name}); got != want {
+		if got := (&getter{storedName: true}).target(api.Opened{Name: name}); got != want {
 			t.Errorf("%q is written to %q", name, got)
 		}
 	}

@@ -14,15 +14,15 @@ import (
 	"github.com/ipfsring/ipfsring/internal/server/control"
 )
 
-func (a *app) statCommand() *cobra.Command {
+func statCommand(c *console, daemons *finder) *cobra.Command {
 	return &cobra.Command{
 		Use:   "stat KEY|PATH…",
 		Short: "Show a file's names, its fragments, and where each copy lies",
 		Args:  cobra.MatchAll(arity(1, -1), noneEmpty),
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
 			gap := ""
-			return each(a.console, args, func(arg string) error {
-				key, err := a.keyOf(ctx, client, arg)
+			return each(c, args, func(arg string) error {
+				key, err := keyOf(ctx, client, arg)
 				if err != nil {
 					return err
 				}
@@ -30,7 +30,7 @@ func (a *app) statCommand() *cobra.Command {
 				if err != nil {
 					return err
 				}
-				err = emit(a.console, stat, func(stat api.Stat) string { return gap + format.Stat(stat, a.width()) })
+				err = emit(c, stat, func(stat api.Stat) string { return gap + format.Stat(stat, c.width()) })
 				gap = "\n"
 				return err
 			})
@@ -38,7 +38,7 @@ func (a *app) statCommand() *cobra.Command {
 	}
 }
 
-func (a *app) snapshotCommand() *cobra.Command {
+func snapshotCommand(c *console, daemons *finder) *cobra.Command {
 	return &cobra.Command{
 		Use:   "snapshot [PATH]",
 		Short: "Store this host's names as a folder, and print its key",
@@ -48,8 +48,8 @@ for from the mount's root first, then from the current directory. The folder
 opens at .folders/KEY in the mount, and with ipfsring ctl get -r. Sockets, pipes
 and devices are skipped.`,
 		Args: arity(0, 1),
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
-			stored, err := a.snapshot(ctx, client, strings.Join(args, ""))
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
+			stored, err := snapshot(ctx, client, strings.Join(args, ""))
 			if err != nil {
 				return err
 			}
@@ -57,20 +57,20 @@ and devices are skipped.`,
 				return err
 			}
 			for _, path := range stored.Skipped {
-				a.warn("skipped " + string(path) + ": a stored folder holds only files, folders and symlinks")
+				c.warn("skipped " + string(path) + ": a stored folder holds only files, folders and symlinks")
 			}
-			return emit(a.console, stored, func(s api.Stored) string { return s.Key.String() + "\n" })
+			return emit(c, stored, func(s api.Stored) string { return s.Key.String() + "\n" })
 		}),
 	}
 }
 
 // snapshot takes a PATH from the mount's root if it can, as the first release did.
-func (a *app) snapshot(ctx context.Context, client *control.Client, arg string) (api.Stored, error) {
+func snapshot(ctx context.Context, client *control.Client, arg string) (api.Stored, error) {
 	stored, err := client.Snapshot(ctx, api.Name(arg))
 	if !errors.Is(err, fault.NotFound) {
 		return stored, err
 	}
-	path, errPath := a.ringPath(client, arg)
+	path, errPath := ringPath(client, arg)
 	if errPath != nil || path == api.Name(arg) {
 		return stored, cmp.Or(errPath, err)
 	}

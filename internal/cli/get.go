@@ -27,7 +27,11 @@ import (
 // maxNameBytes is the longest name that Linux file systems take.
 const maxNameBytes = 255
 
-type getFlags struct {
+// A getter is one run of get, with its flags.
+type getter struct {
+	*console
+	client *control.Client
+
 	from                  api.MachineRef
 	output                string
 	storedName, recursive bool
@@ -42,8 +46,8 @@ type getResult struct {
 	Path []api.ID   `json:"path"`
 }
 
-func (a *app) getCommand() *cobra.Command {
-	var flags getFlags
+func getCommand(c *console, daemons *finder) *cobra.Command {
+	g := &getter{console: c}
 	cmd := &cobra.Command{
 		Use:   "get KEY|PATH",
 		Short: "Write a file's bytes, or with -r restore a folder",
@@ -58,57 +62,58 @@ links, and for root its owners. A stored folder has only the executable bit.`,
   ipfsring ctl get -r -o photos 5d41c0
   ipfsring ctl get -r -o old .at/v1/data`,
 		Args:    one,
-		PreRunE: func(*cobra.Command, []string) error { return flags.check() },
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
-			source, err := a.locate(ctx, client, args[0])
+		PreRunE: func(*cobra.Command, []string) error { return g.check() },
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
+			g.client = client
+			source, err := locate(ctx, client, args[0])
 			switch {
 			case err != nil:
 				return err
-			case !flags.recursive && source.entry.Kind == api.KindFolder:
+			case !g.recursive && source.entry.Kind == api.KindFolder:
 				return fmt.Errorf("%s is a folder; get it with -r -o DIR, or list it with ctl ls", format.Name(args[0]))
-			case !flags.recursive:
-				return a.getFile(ctx, client, source, flags)
+			case !g.recursive:
+				return g.getFile(ctx, source)
 			case source.key != "":
-				return a.getStoredFolder(ctx, client, source, flags)
+				return g.getStoredFolder(ctx, source)
 			}
-			return a.getNames(ctx, client, source, flags)
+			return g.getNames(ctx, source)
 		}),
 	}
-	a.addFrom(cmd, &flags.from)
-	cmd.Flags().VarP(text(&flags.output), "output", "o", "write to `PATH`, or into it if it ends with a slash")
-	cmd.Flags().BoolVarP(&flags.storedName, "stored-name", "O", false, "write to the stored base name, in the working directory")
-	cmd.Flags().BoolVarP(&flags.recursive, "recursive", "r", false, "restore a folder; needs -o or -O")
+	daemons.addFrom(cmd, &g.from)
+	cmd.Flags().VarP(text(&g.output), "output", "o", "write to `PATH`, or into it if it ends with a slash")
+	cmd.Flags().BoolVarP(&g.storedName, "stored-name", "O", false, "write to the stored base name, in the working directory")
+	cmd.Flags().BoolVarP(&g.recursive, "recursive", "r", false, "restore a folder; needs -o or -O")
 	return cmd
 }
 
-func (f getFlags) check() error {
+func (g *getter) check() error {
 	switch {
-	case f.output != "" && f.storedName:
+	case g.output != "" && g.storedName:
 		return errors.New("-o and -O both name the output, so give only one")
-	case f.recursive && !f.storedName && (f.output == "" || f.output == "-"):
+	case g.recursive && !g.storedName && (g.output == "" || g.output == "-"):
 		return errors.New("-r needs a folder to restore into: give -o DIR or -O")
 	}
 	return nil
 }
 
 // intoFolder reports whether -o can only mean a folder to write the file into.
-func (f getFlags) intoFolder() bool {
-	_, last := path.Split(f.output)
-	return !f.recursive && f.output != "" && (last == "" || last == "." || last == "..")
+func (g *getter) intoFolder() bool {
+	_, last := path.Split(g.output)
+	return !g.recursive && g.output != "" && (last == "" || last == "." || last == "..")
 }
 
 // ringNamesIt reports whether the output's name comes from the ring. Such a name replaces nothing.
-func (f getFlags) ringNamesIt() bool { return f.storedName || f.intoFolder() }
+func (g *getter) ringNamesIt() bool { return g.storedName || g.intoFolder() }
 
 // target returns where to write the file.
-func (f getFlags) target(info api.Opened) string {
+func (g *getter) target(info api.Opened) string {
 	switch {
-	case f.intoFolder():
-		return strings.TrimSuffix(f.output, "/") + "/" + baseName(info)
-	case f.storedName:
+	case g.intoFolder():
+		return strings.TrimSuffix(g.output, "/") + "/" + baseName(info)
+	case g.storedName:
 		return baseName(info)
 	}
-	return f.output
+	return g.output
 }
 
 func baseName(info api.Opened) string {
@@ -120,38 +125,38 @@ func baseName(info api.Opened) string {
 	return name
 }
 
-func (a *app) getFile(ctx context.Context, client *control.Client, source place, flags getFlags) error {
+func (g *getter) getFile(ctx context.Context, source place) error {
 	// The content lasts as long as this context, which a signal can then end.
 	reading, stopReading := context.WithCancel(ctx)
 	defer stopReading()
-	content, err := source.open(reading, client, flags.from)
+	content, err := source.open(reading, g.client, g.from)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = content.Close() }()
 	info := content.Info()
-	a.hint(format.Route(info.ID, info.Path))
-	target := flags.target(info)
-	if flags.intoFolder() {
-		if err := os.MkdirAll(flags.output, 0o777); err != nil {
-			return cannot("make", flags.output, err)
+	g.hint(format.Route(info.ID, info.Path))
+	target := g.target(info)
+	if g.intoFolder() {
+		if err := os.MkdirAll(g.output, 0o777); err != nil {
+			return cannot("make", g.output, err)
 		}
 	}
 	copyTo := func(out io.Writer) error {
-		_, err := content.WriteTo(meteredWriter{out, a.byteProgress("reading", info.Size)})
+		_, err := content.WriteTo(meteredWriter{out, g.byteProgress("reading", info.Size)})
 		return err
 	}
 
 	switch {
-	case !flags.ringNamesIt() && a.isStdout(target):
-		a.quiet = a.quiet || a.outIsTerminal // a bar would garble the text
-		return copyTo(a.out)
-	case !flags.ringNamesIt() && outfile.IsSpecial(target):
+	case !g.ringNamesIt() && g.isStdout(target):
+		g.quiet = g.quiet || g.outIsTerminal // a bar would garble the text
+		return copyTo(g.out)
+	case !g.ringNamesIt() && outfile.IsSpecial(target):
 		// Nothing needs removing, so a signal may end a wait on a pipe at once.
 		err = writeFile(target, outfile.InPlace, copyTo)
 	default:
 		create := outfile.Replace
-		if flags.ringNamesIt() {
+		if g.ringNamesIt() {
 			create = outfile.New
 		}
 		err = interruptibly(ctx, func(ctx context.Context) error {
@@ -162,7 +167,7 @@ func (a *app) getFile(ctx context.Context, client *control.Client, source place,
 	if err != nil {
 		return err
 	}
-	return a.reportWritten(info, target, format.Size(info.Size))
+	return g.reportWritten(info, target, format.Size(info.Size))
 }
 
 // isStdout also knows /dev/stdout, whose file must not be replaced under the shell.
@@ -208,34 +213,32 @@ func (m meteredWriter) Write(p []byte) (int, error) {
 	return n, err
 }
 
-func (a *app) getStoredFolder(ctx context.Context, client *control.Client, source place, flags getFlags) error {
-	stored, err := transfer.Load(ctx, client, source.key, flags.from)
+func (g *getter) getStoredFolder(ctx context.Context, source place) error {
+	stored, err := transfer.Load(ctx, g.client, source.key, g.from)
 	if errors.Is(err, listing.ErrNotListing) {
 		return fmt.Errorf("%w; get it without -r", err)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot restore the folder: %w", err)
 	}
-	a.hint(format.Route(stored.Info.ID, stored.Info.Path))
+	g.hint(format.Route(stored.Info.ID, stored.Info.Path))
 	stored.Info.Name = cmp.Or(source.entry.Name, stored.Info.Name)
-	return a.restoreFolder(ctx, stored, stored.Info, flags)
+	return g.restoreFolder(ctx, stored, stored.Info)
 }
 
-func (a *app) getNames(ctx context.Context, client *control.Client, source place, flags getFlags) error {
+func (g *getter) getNames(ctx context.Context, source place) error {
 	switch {
 	case source.entry.Kind != api.KindFolder:
 		return fmt.Errorf("%s is not a folder; get it without -r", format.Name(source.path))
-	case source.entry.Name == "" && flags.storedName:
+	case source.entry.Name == "" && g.storedName:
 		return fault.Invalid.Errorf("the root has no name for -O to use; give -o DIR")
 	}
-	names, err := transfer.LoadNames(ctx, client, source.path, flags.from, a.warnSkipped)
+	names, err := transfer.LoadNames(ctx, g.client, source.path, g.from, g.warnSkipped)
 	if err != nil {
 		return fmt.Errorf("cannot restore the folder: %w", err)
 	}
-	return a.restoreFolder(ctx, names, api.Opened{Name: source.entry.Name, Path: []api.ID{}}, flags)
+	return g.restoreFolder(ctx, names, api.Opened{Name: source.entry.Name, Path: []api.ID{}})
 }
-
-func (a *app) warnSkipped(path, reason string) { a.warn("skipped " + path + ": " + reason) }
 
 // A loadedFolder is a stored folder or a folder of names, ready to be written out.
 type loadedFolder interface {
@@ -243,23 +246,23 @@ type loadedFolder interface {
 	Files() int64
 }
 
-func (a *app) restoreFolder(ctx context.Context, folder loadedFolder, info api.Opened, flags getFlags) error {
-	target := flags.target(info)
-	if _, err := os.Lstat(target); err == nil && flags.storedName {
+func (g *getter) restoreFolder(ctx context.Context, folder loadedFolder, info api.Opened) error {
+	target := g.target(info)
+	if _, err := os.Lstat(target); err == nil && g.storedName {
 		// Whoever chose the name must not get to add files to a folder of ours.
 		return fmt.Errorf("%s already exists; move it away, or choose a folder with -o", target)
 	}
-	err := interruptibly(ctx, func(ctx context.Context) error { return folder.Restore(ctx, target, a.progress()) })
+	err := interruptibly(ctx, func(ctx context.Context) error { return folder.Restore(ctx, target, g.progress()) })
 	if err != nil {
 		return fmt.Errorf("cannot restore the folder: %w", err)
 	}
-	return a.reportWritten(info, target, format.Count(folder.Files(), "file"))
+	return g.reportWritten(info, target, format.Count(folder.Files(), "file"))
 }
 
-func (a *app) reportWritten(info api.Opened, target, amount string) error {
-	if a.json {
-		return emit(a.console, getResult{info.Key, target, info.Size, info.ID, info.Path}, nil)
+func (g *getter) reportWritten(info api.Opened, target, amount string) error {
+	if g.json {
+		return emit(g.console, getResult{info.Key, target, info.Size, info.ID, info.Path}, nil)
 	}
-	a.hint(fmt.Sprintf("wrote %s (%s)", format.Name(target), amount))
+	g.hint(fmt.Sprintf("wrote %s (%s)", format.Name(target), amount))
 	return nil
 }

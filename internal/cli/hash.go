@@ -20,7 +20,7 @@ type hashed struct {
 	ID   api.ID     `json:"id"`
 }
 
-func (a *app) hashCommand() *cobra.Command {
+func hashCommand(c *console) *cobra.Command {
 	var bits int
 	cmd := &cobra.Command{
 		Use:   "hash [FILE…]",
@@ -37,13 +37,13 @@ size comes after the key. With no FILE, or for -, read standard input.`,
 				args = []string{"-"}
 			}
 			buffer := make([]byte, 256<<10)
-			return each(a.console, args, func(path string) error {
-				file, err := a.hashFile(path, buffer)
+			return each(c, args, func(path string) error {
+				file, err := hashFile(c, path, buffer)
 				if err != nil {
 					return err
 				}
 				file.ID = api.ID(space.Format(space.ID(file.Key)))
-				return emit(a.console, file, func(file hashed) string {
+				return emit(c, file, func(file hashed) string {
 					if bits == 0 {
 						return format.Sum(file.Key, file.Name)
 					}
@@ -56,8 +56,8 @@ size comes after the key. With no FILE, or for -, read standard input.`,
 	return cmd
 }
 
-func (a *app) hashFile(path string, buffer []byte) (hashed, error) {
-	file, done, err := a.open(path)
+func hashFile(c *console, path string, buffer []byte) (hashed, error) {
+	file, done, err := c.open(path)
 	if err != nil {
 		return hashed{}, err
 	}

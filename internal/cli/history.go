@@ -15,18 +15,7 @@ import (
 const whenHelp = `WHEN is a tag, a time such as 2026-03-01 or "2026-03-01 14:30", or a time ago
 such as 10m. A PATH outside the mount is taken as relative to the mount's root.`
 
-func (a *app) addWhenFlag(cmd *cobra.Command, target *api.When, name, usage string) {
-	cmd.Flags().Var(value{"", func(text string) error {
-		if text == "" {
-			return errors.New("give a tag, a time, or a time ago such as 10m")
-		}
-		*target = api.When(text)
-		return nil
-	}}, name, usage)
-	_ = cmd.RegisterFlagCompletionFunc(name, a.completeFrom(tagNames))
-}
-
-func (a *app) historyCommand() *cobra.Command {
+func historyCommand(c *console, daemons *finder) *cobra.Command {
 	var req api.ChangesRequest
 	cmd := &cobra.Command{
 		Use:   "history [PATH]",
@@ -37,9 +26,9 @@ time opens that version at .at/TIME in the mount.
 ` + whenHelp,
 		Example: "  ipfsring ctl history data/table.csv\n  ipfsring ctl history --since 1h",
 		Args:    arity(0, 1),
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) (err error) {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) (err error) {
 			if len(args) > 0 {
-				req.Path, err = a.ringPath(client, args[0])
+				req.Path, err = ringPath(client, args[0])
 				if err != nil {
 					return err
 				}
@@ -47,19 +36,19 @@ time opens that version at .at/TIME in the mount.
 			lines := 0
 			err = client.Changes(ctx, req, func(change api.Change) error {
 				lines++
-				return emit(a.console, change, format.Change)
+				return emit(c, change, format.Change)
 			})
 			if err == nil && lines == 0 {
-				a.hint("the history has no changes there; without PATH and --since it lists all that it has")
+				c.hint("the history has no changes there; without PATH and --since it lists all that it has")
 			}
 			return err
 		}),
 	}
-	a.addWhenFlag(cmd, &req.Since, "since", "list only the changes after `WHEN`")
+	daemons.addWhenFlag(cmd, &req.Since, "since", "list only the changes after `WHEN`")
 	return cmd
 }
 
-func (a *app) revertCommand() *cobra.Command {
+func revertCommand(c *console, daemons *finder) *cobra.Command {
 	var req api.RevertRequest
 	cmd := &cobra.Command{
 		Use:   "revert --to WHEN PATH",
@@ -80,38 +69,38 @@ It reads no content. Names that were added under PATH since then are removed.
 			}
 			return nil
 		},
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) (err error) {
-			req.Path, err = a.ringPath(client, args[0])
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) (err error) {
+			req.Path, err = ringPath(client, args[0])
 			if err != nil {
 				return err
 			}
 			changes := 0
 			reverted, err := client.Revert(ctx, req, func(d api.Difference) error {
 				changes++
-				return emit(a.console, d, format.Difference)
+				return emit(c, d, format.Difference)
 			})
 			if err != nil {
 				return err
 			}
 			if reverted.Omitted > 0 {
-				a.warn("left out " + format.Count(reverted.Omitted, "file") + " whose content is gone")
+				c.warn("left out " + format.Count(reverted.Omitted, "file") + " whose content is gone")
 			}
 			switch {
 			case changes == 0:
-				a.hint("it is as it was; there is nothing to revert")
+				c.hint("it is as it was; there is nothing to revert")
 			case !req.DryRun:
-				a.hint("to undo this, revert it --to " + format.When(reverted.Before))
+				c.hint("to undo this, revert it --to " + format.When(reverted.Before))
 			}
 			return nil
 		}),
 	}
-	a.addWhenFlag(cmd, &req.To, "to", "go back to the moment `WHEN`")
+	daemons.addWhenFlag(cmd, &req.To, "to", "go back to the moment `WHEN`")
 	cmd.Flags().BoolVarP(&req.DryRun, "dry-run", "n", false, "only list what would change")
 	cmd.Flags().BoolVar(&req.Partial, "partial", false, "leave out the files whose content is gone")
 	return cmd
 }
 
-func (a *app) diffCommand() *cobra.Command {
+func diffCommand(c *console, daemons *finder) *cobra.Command {
 	return &cobra.Command{
 		Use:   "diff A B",
 		Short: "Compare two folders, reading no content",
@@ -120,13 +109,13 @@ be a folder of the mount, of a moment under .at, or a stored folder's key.
 The status is 0 whether or not they differ.`,
 		Example: "  ipfsring ctl diff .at/v1/data data\n  ipfsring ctl diff .at/10m .",
 		Args:    arity(2, 2),
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
-			from, errFrom := a.pathOf(ctx, client, args[0])
-			to, errTo := a.pathOf(ctx, client, args[1])
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
+			from, errFrom := pathOf(ctx, client, args[0])
+			to, errTo := pathOf(ctx, client, args[1])
 			if err := cmp.Or(errFrom, errTo); err != nil {
 				return err
 			}
-			return client.Diff(ctx, from, to, func(d api.Difference) error { return emit(a.console, d, format.Difference) })
+			return client.Diff(ctx, from, to, func(d api.Difference) error { return emit(c, d, format.Difference) })
 		}),
 	}
 }

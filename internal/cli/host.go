@@ -15,27 +15,28 @@ import (
 	"github.com/ipfsring/ipfsring/internal/server/control"
 )
 
-func (a *app) hostCommand() *cobra.Command {
-	return group("host", "List, ping, remove and forget hosts", a.hostListCommand(), a.hostPingCommand(), a.hostRemoveCommand(), a.hostForgetCommand())
+func hostCommand(c *console, daemons *finder) *cobra.Command {
+	return group("host", "List, ping, remove and forget hosts",
+		hostListCommand(c, daemons), hostPingCommand(c, daemons), hostRemoveCommand(c, daemons), hostForgetCommand(c, daemons))
 }
 
-func (a *app) hostListCommand() *cobra.Command {
+func hostListCommand(c *console, daemons *finder) *cobra.Command {
 	return &cobra.Command{
 		Use:     "list",
 		Aliases: []string{"ls"},
 		Short:   "List the hosts: whether each is up, how full it is, and which secret it uses",
 		Args:    arity(0, 0),
-		RunE: a.connected(func(ctx context.Context, client *control.Client, _ []string) error {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, _ []string) error {
 			hosts, err := client.Hosts(ctx)
 			if err != nil {
 				return err
 			}
-			return emitAll(a.console, hosts, format.Hosts(hosts))
+			return emitAll(c, hosts, format.Hosts(hosts))
 		}),
 	}
 }
 
-func (a *app) hostRemoveCommand() *cobra.Command {
+func hostRemoveCommand(c *console, daemons *finder) *cobra.Command {
 	var force bool
 	cmd := &cobra.Command{
 		Use:     "remove NAME",
@@ -45,31 +46,31 @@ func (a *app) hostRemoveCommand() *cobra.Command {
 it is safe to switch off. --force gives up on a dead host instead. Either way
 its names stay in .hosts/NAME until host forget.`,
 		Args:              one,
-		ValidArgsFunction: a.completeFrom(hostNames),
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
-			removed, err := client.RemoveHost(ctx, args[0], force, a.progress())
+		ValidArgsFunction: daemons.completeFrom(hostNames),
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
+			removed, err := client.RemoveHost(ctx, args[0], force, c.progress())
 			if err != nil {
 				return err
 			}
-			return emit(a.console, removed, format.HostRemoved)
+			return emit(c, removed, format.HostRemoved)
 		}),
 	}
 	cmd.Flags().BoolVar(&force, "force", false, "give up on a dead host, and on any copy that only it holds")
 	return cmd
 }
 
-func (a *app) hostForgetCommand() *cobra.Command {
+func hostForgetCommand(c *console, daemons *finder) *cobra.Command {
 	return &cobra.Command{
 		Use:   "forget NAME",
 		Short: "Drop the names of a host that was removed",
 		Long: `Drop .hosts/NAME with its history and tags, for good. The files stay, but prune
 no longer spares them for those names, and a new host of that name starts empty.`,
 		Args: one,
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
 			if err := client.ForgetHost(ctx, args[0]); err != nil {
 				return err
 			}
-			return emit(a.console, api.Forgotten{Name: args[0]}, format.Forgotten)
+			return emit(c, api.Forgotten{Name: args[0]}, format.Forgotten)
 		}),
 	}
 }
@@ -83,18 +84,18 @@ type pinged struct {
 	roundTrip time.Duration
 }
 
-func (a *app) hostPingCommand() *cobra.Command {
+func hostPingCommand(c *console, daemons *finder) *cobra.Command {
 	var random, all bool
 	cmd := &cobra.Command{
 		Use:               "ping NAME | --random | --all",
 		Short:             "Measure the round trip to hosts",
 		Long:              "Measure the round trip to hosts. The exit status is 1 if one does not answer.",
 		Args:              cobra.MatchAll(arity(0, 1), noneEmpty),
-		ValidArgsFunction: a.completeFrom(hostNames),
+		ValidArgsFunction: daemons.completeFrom(hostNames),
 		PreRunE: func(cmd *cobra.Command, args []string) error {
 			return exactlyOne(cmd, "NAME, --random and --all", len(args) > 0, random, all)
 		},
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
 			hosts, err := client.Hosts(ctx)
 			switch {
 			case err != nil:
@@ -107,7 +108,7 @@ func (a *app) hostPingCommand() *cobra.Command {
 					return fmt.Errorf("no host is named %q; ipfsring ctl host list shows them", args[0])
 				}
 			}
-			return a.ping(ctx, client, hosts)
+			return ping(ctx, c, client, hosts)
 		}),
 	}
 	cmd.Flags().BoolVar(&random, "random", false, "ping one other host, chosen at random")
@@ -124,7 +125,7 @@ func pickHost(hosts []api.Host) []api.Host {
 	return []api.Host{others[rand.N(len(others))]}
 }
 
-func (a *app) ping(ctx context.Context, client *control.Client, hosts []api.Host) error {
+func ping(ctx context.Context, c *console, client *control.Client, hosts []api.Host) error {
 	var results []*pinged
 	for _, host := range hosts {
 		results = append(results, &pinged{Host: host})
@@ -141,11 +142,11 @@ func (a *app) ping(ctx context.Context, client *control.Client, hosts []api.Host
 		return nil
 	})
 	for _, result := range results {
-		if err := emit(a.console, result, func(p *pinged) string { return format.Ping(p.Host, p.roundTrip) }); err != nil {
+		if err := emit(c, result, func(p *pinged) string { return format.Ping(p.Host, p.roundTrip) }); err != nil {
 			return err
 		}
 		if result.State == api.Down {
-			a.fail(fmt.Errorf("cannot ping %s: %s", result.Name, result.Error))
+			c.fail(fmt.Errorf("cannot ping %s: %s", result.Name, result.Error))
 		}
 	}
 	return nil

@@ -12,7 +12,7 @@ import (
 	"github.com/ipfsring/ipfsring/internal/server/control"
 )
 
-func (a *app) labelCommand() *cobra.Command {
+func labelCommand(c *console, daemons *finder) *cobra.Command {
 	var file string
 	cmd := &cobra.Command{
 		Use:   "label KEY|PATH LABEL | --file F",
@@ -28,15 +28,15 @@ reads lines of KEY  LABEL, as ctl ls --labels and sha1sum print them.`,
 			}
 			return cobra.MatchAll(arity(2, 2), noneEmpty)(cmd, args)
 		},
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
-			labels, err := a.labelsToGive(ctx, client, args, file)
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
+			labels, err := labelsToGive(ctx, c, client, args, file)
 			if err != nil {
 				return err
 			}
 			if len(labels) == 0 {
-				a.hint(format.Name(file) + " has no labels")
+				c.hint(format.Name(file) + " has no labels")
 			}
-			return change(ctx, a.console, client, labels,
+			return change(ctx, c, client, labels,
 				func(label keylist.Label) ([]api.File, error) {
 					labelled, err := client.Label(ctx, api.Ref(label.Key), api.Name(label.Text))
 					if err != nil {
@@ -44,20 +44,20 @@ reads lines of KEY  LABEL, as ctl ls --labels and sha1sum print them.`,
 					}
 					return []api.File{labelled}, nil
 				},
-				func(labelled api.File) error { return emit(a.console, labelled, format.Labels) })
+				func(labelled api.File) error { return emit(c, labelled, format.Labels) })
 		}),
 	}
 	cmd.Flags().Var(text(&file), "file", "read keys and labels from `F`; - is standard input")
 	return cmd
 }
 
-func (a *app) labelsToGive(ctx context.Context, client *control.Client, args []string, path string) ([]keylist.Label, error) {
+func labelsToGive(ctx context.Context, c *console, client *control.Client, args []string, path string) ([]keylist.Label, error) {
 	if path == "" {
-		ref, err := a.keyOf(ctx, client, args[0])
+		ref, err := keyOf(ctx, client, args[0])
 		key, _ := digest.ParseKey(string(ref))
 		return []keylist.Label{{Key: key, Text: args[1]}}, err
 	}
-	file, done, err := a.open(path)
+	file, done, err := c.open(path)
 	if err != nil {
 		return nil, err
 	}

@@ -5,14 +5,15 @@ import (
 	"context"
 	"errors"
 
+	"github.com/spf13/cobra"
+
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/cli/format"
 	"github.com/ipfsring/ipfsring/internal/server/control"
-	"github.com/spf13/cobra"
 )
 
-func (a *app) lsCommand() *cobra.Command {
+func lsCommand(c *console, daemons *finder) *cobra.Command {
 	var req api.ListRequest
 	cmd := &cobra.Command{
 		Use:   "ls [PATH]",
@@ -35,14 +36,14 @@ was changed, and name. The root, /, lists its names.`,
 			}
 			return nil
 		},
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
 			if len(args) > 0 {
-				return a.listPath(ctx, client, args[0], api.FolderRequest{Machine: req.Machine, Names: req.Names})
+				return listPath(ctx, c, client, args[0], api.FolderRequest{Machine: req.Machine, Names: req.Names})
 			}
-			return a.listFiles(ctx, client, req)
+			return listFiles(ctx, c, client, req)
 		}),
 	}
-	a.addMachineFlag(cmd, &req.Machine, "machine", "list only the files that machine `M` owns")
+	daemons.addMachineFlag(cmd, &req.Machine, "machine", "list only the files that machine `M` owns")
 	cmd.Flags().BoolVar(&req.Trash, "trash", false, "list the removed files that can be restored")
 	cmd.Flags().BoolVar(&req.Names, "names", false, "show each file's names and labels on this host")
 	cmd.Flags().BoolVar(&req.Labels, "labels", false, "list this host's labels as KEY  LABEL, for ctl label --file")
@@ -55,25 +56,25 @@ type namedFile struct {
 	Names []api.Name `json:"names"`
 }
 
-func (a *app) listFiles(ctx context.Context, client *control.Client, req api.ListRequest) error {
+func listFiles(ctx context.Context, c *console, client *control.Client, req api.ListRequest) error {
 	var listed tally
 	err := client.List(ctx, req, func(file api.File) error {
 		listed.add(file)
 		switch {
 		case req.Labels:
-			return emit(a.console, file, format.Labels)
+			return emit(c, file, format.Labels)
 		case req.Names:
-			return emit(a.console, namedFile{file, append([]api.Name{}, file.Names...)}, func(namedFile) string { return format.NamedFile(file) })
+			return emit(c, namedFile{file, append([]api.Name{}, file.Names...)}, func(namedFile) string { return format.NamedFile(file) })
 		}
-		return emit(a.console, file, func(file api.File) string {
-			if listed.files == 1 && a.outIsTerminal {
+		return emit(c, file, func(file api.File) string {
+			if listed.files == 1 && c.outIsTerminal {
 				return format.FileHeader(file) + format.File(file)
 			}
 			return format.File(file)
 		})
 	})
-	if err == nil && a.outIsTerminal {
-		a.hint(listed.String())
+	if err == nil && c.outIsTerminal {
+		c.hint(listed.String())
 	}
 	return err
 }
@@ -85,9 +86,9 @@ type entryRow struct {
 	ID  api.ID `json:"id"`
 }
 
-func (a *app) listPath(ctx context.Context, client *control.Client, arg string, req api.FolderRequest) error {
+func listPath(ctx context.Context, c *console, client *control.Client, arg string, req api.FolderRequest) error {
 	header := ""
-	if a.outIsTerminal {
+	if c.outIsTerminal {
 		header = format.EntryHeader()
 	}
 	show := func(entry api.Entry) error {
@@ -96,9 +97,9 @@ func (a *app) listPath(ctx context.Context, client *control.Client, arg string, 
 			row.Key = entry.Key.String()
 		}
 		defer func() { header = "" }()
-		return emit(a.console, row, func(entryRow) string { return header + format.Entry(entry) })
+		return emit(c, row, func(entryRow) string { return header + format.Entry(entry) })
 	}
-	found, err := a.locate(ctx, client, arg)
+	found, err := locate(ctx, client, arg)
 	if err != nil {
 		return err
 	}

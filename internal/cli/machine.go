@@ -13,27 +13,28 @@ import (
 	"github.com/ipfsring/ipfsring/internal/server/control"
 )
 
-func (a *app) machineCommand() *cobra.Command {
-	return group("machine", "List, add and remove machines", a.machineListCommand(), a.machineAddCommand(), a.machineRemoveCommand())
+func machineCommand(c *console, daemons *finder) *cobra.Command {
+	return group("machine", "List, add and remove machines",
+		machineListCommand(c, daemons), machineAddCommand(c, daemons), machineRemoveCommand(c, daemons))
 }
 
-func (a *app) machineListCommand() *cobra.Command {
+func machineListCommand(c *console, daemons *finder) *cobra.Command {
 	return &cobra.Command{
 		Use:     "list",
 		Aliases: []string{"ls"},
 		Short:   "List the machines in ring order, with the files that each owns",
 		Args:    arity(0, 0),
-		RunE: a.connected(func(ctx context.Context, client *control.Client, _ []string) error {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, _ []string) error {
 			machines, err := client.Machines(ctx)
 			if err != nil {
 				return err
 			}
-			return emitAll(a.console, machines, format.Machines(machines))
+			return emitAll(c, machines, format.Machines(machines))
 		}),
 	}
 }
 
-func (a *app) machineAddCommand() *cobra.Command {
+func machineAddCommand(c *console, daemons *finder) *cobra.Command {
 	var req api.AddMachineRequest
 	cmd := &cobra.Command{
 		Use:   "add [NAME]",
@@ -45,7 +46,7 @@ picks a name that evens out the ring.`,
   ipfsring ctl machine add spare --dir /mnt/disk2/ring --zone disk2`,
 		Args:              cobra.MatchAll(arity(0, 1), noneEmpty),
 		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) (err error) {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) (err error) {
 			req.Name = strings.Join(args, "")
 			if req.Dir != "" {
 				req.Dir, err = filepath.Abs(req.Dir)
@@ -53,11 +54,11 @@ picks a name that evens out the ring.`,
 					return err
 				}
 			}
-			moved, err := client.AddMachine(ctx, req, a.progress())
+			moved, err := client.AddMachine(ctx, req, c.progress())
 			if err != nil {
 				return err
 			}
-			return emit(a.console, moved, format.Joined)
+			return emit(c, moved, format.Joined)
 		}),
 	}
 	cmd.Flags().Var(parsed(&req.ID, "", parseID), "id", "place it at the ID `N`")
@@ -67,20 +68,20 @@ picks a name that evens out the ring.`,
 	return cmd
 }
 
-func (a *app) machineRemoveCommand() *cobra.Command {
+func machineRemoveCommand(c *console, daemons *finder) *cobra.Command {
 	return &cobra.Command{
 		Use:               "remove M",
 		Aliases:           []string{"rm"},
 		Short:             "Take a machine out of the ring",
 		Long:              "Take a machine out of the ring, and return when its files have moved out.\nThe last machine is refused.",
 		Args:              one,
-		ValidArgsFunction: a.completeFrom(machineNames),
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
-			moved, err := client.RemoveMachine(ctx, api.MachineRef(args[0]), a.progress())
+		ValidArgsFunction: daemons.completeFrom(machineNames),
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
+			moved, err := client.RemoveMachine(ctx, api.MachineRef(args[0]), c.progress())
 			if err != nil {
 				return err
 			}
-			return emit(a.console, moved, format.Left)
+			return emit(c, moved, format.Left)
 		}),
 	}
 }
@@ -89,7 +90,7 @@ type replicaCount struct {
 	Replicas int `json:"replicas"`
 }
 
-func (a *app) setCommand() *cobra.Command {
+func setCommand(c *console, daemons *finder) *cobra.Command {
 	var count replicaCount
 	return group("set", "Change a setting of the running ring", &cobra.Command{
 		Use:               "replicas N",
@@ -103,12 +104,12 @@ func (a *app) setCommand() *cobra.Command {
 			}
 			return nil
 		},
-		RunE: a.connected(func(ctx context.Context, client *control.Client, _ []string) error {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, _ []string) error {
 			if err := client.SetReplicas(ctx, count.Replicas); err != nil {
 				return err
 			}
-			defer a.hint("ipfsring ctl status --wait returns when the copies are in place")
-			return emit(a.console, count, func(c replicaCount) string {
+			defer c.hint("ipfsring ctl status --wait returns when the copies are in place")
+			return emit(c, count, func(c replicaCount) string {
 				return fmt.Sprintf("The ring now keeps up to %s, one a zone.\n", format.Count(c.Replicas, "copy"))
 			})
 		}),

@@ -31,7 +31,7 @@ import (
 func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){program: func() {
 		a := newApp(os.Stdin, os.Stdout, os.Stderr)
-		a.daemon = failingDaemon
+		a.launcher.daemon = failingDaemon
 		os.Exit(a.main(context.Background(), os.Args))
 	}})
 }
@@ -153,7 +153,7 @@ type run struct {
 func newRun(t *testing.T) *run {
 	r := new(run)
 	r.app = newApp(strings.NewReader(""), &r.stdout, &r.stderr)
-	r.daemon = func(context.Context, daemon.Config, *logrus.Logger, func(string)) error {
+	r.launcher.daemon = func(context.Context, daemon.Config, *logrus.Logger, func(string)) error {
 		t.Error("a daemon was started")
 		return errors.ErrUnsupported
 	}

@@ -16,7 +16,7 @@ import (
 
 // ringPath returns the path from the ring's root that a user's PATH stands for.
 // One that lies in the daemon's mount means that place, and any other starts at the root.
-func (a *app) ringPath(client *control.Client, arg string) (api.Name, error) {
+func ringPath(client *control.Client, arg string) (api.Name, error) {
 	ring, inside, ok := mountpoint.Holding(mountpoint.Rings(), arg)
 	switch {
 	case ok && isMountOf(ring, client):
@@ -44,11 +44,11 @@ func (p place) open(ctx context.Context, client *control.Client, from api.Machin
 }
 
 // locate finds what an argument leads to, through any symlink at its end.
-func (a *app) locate(ctx context.Context, client *control.Client, arg string) (place, error) {
+func locate(ctx context.Context, client *control.Client, arg string) (place, error) {
 	if readsAsKey(arg) {
 		return locateKey(ctx, client, arg)
 	}
-	path, err := a.pathOf(ctx, client, arg)
+	path, err := pathOf(ctx, client, arg)
 	if err != nil {
 		return place{}, err
 	}
@@ -85,10 +85,10 @@ func wholeKey(ctx context.Context, client *control.Client, digits string) (key a
 }
 
 // pathOf is ringPath for an argument that may start with the key of a stored folder.
-func (a *app) pathOf(ctx context.Context, client *control.Client, arg string) (api.Name, error) {
+func pathOf(ctx context.Context, client *control.Client, arg string) (api.Name, error) {
 	first, rest, _ := strings.Cut(arg, "/")
 	if !readsAsKey(first) {
-		return a.ringPath(client, arg)
+		return ringPath(client, arg)
 	}
 	if len(first) == keyDigits {
 		return api.Name(arg), nil
@@ -99,14 +99,14 @@ func (a *app) pathOf(ctx context.Context, client *control.Client, arg string) (a
 	}
 	// A folder may well be called 20261224.
 	if errors.Is(err, fault.NotFound) {
-		return a.ringPath(client, arg)
+		return ringPath(client, arg)
 	}
 	return api.Name(string(key) + "/" + rest), err
 }
 
 // keyOf returns the key of the file or stored folder that an argument leads to.
-func (a *app) keyOf(ctx context.Context, client *control.Client, arg string) (api.KeyRef, error) {
-	found, err := a.locate(ctx, client, arg)
+func keyOf(ctx context.Context, client *control.Client, arg string) (api.KeyRef, error) {
+	found, err := locate(ctx, client, arg)
 	switch {
 	case err != nil || found.key != "":
 		return found.key, err

@@ -19,7 +19,11 @@ import (
 	"github.com/ipfsring/ipfsring/internal/server/transfer"
 )
 
-type putFlags struct {
+// A putter is one run of put, with its flags.
+type putter struct {
+	*console
+	client *control.Client
+
 	from             api.MachineRef
 	btree, recursive bool
 	// to is the folder in which the files get names, and name what standard input is called.
@@ -37,8 +41,8 @@ type putResult struct {
 	inFolder bool
 }
 
-func (a *app) putCommand() *cobra.Command {
-	var flags putFlags
+func putCommand(c *console, daemons *finder) *cobra.Command {
+	p := &putter{console: c}
 	cmd := &cobra.Command{
 		Use:   "put FILE…",
 		Short: "Store files, or with -r folders",
@@ -58,50 +62,51 @@ devices are skipped.`,
   ipfsring ctl put -r photos
   ipfsring ctl put -r --to backup/2026 photos notes.txt`,
 		Args:    arity(1, -1),
-		PreRunE: func(_ *cobra.Command, args []string) error { return flags.check(args) },
-		RunE: a.connectedBy(func([]string) []string { return []string{flags.to} }, func(ctx context.Context, client *control.Client, args []string) error {
-			return a.put(ctx, client, args, flags)
+		PreRunE: func(_ *cobra.Command, args []string) error { return p.check(args) },
+		RunE: daemons.connectedBy(func([]string) []string { return []string{p.to} }, func(ctx context.Context, client *control.Client, args []string) error {
+			p.client = client
+			return p.put(ctx, args)
 		}),
 	}
-	a.addFrom(cmd, &flags.from)
-	cmd.Flags().BoolVar(&flags.btree, "btree", false, "also print the owner's B-tree")
-	cmd.Flags().BoolVarP(&flags.recursive, "recursive", "r", false, "store folders")
-	cmd.Flags().Var(text(&flags.to), "to", "give the files names in the folder `PATH`")
-	cmd.Flags().Var(text(&flags.name), "name", "call standard input `NAME`")
+	daemons.addFrom(cmd, &p.from)
+	cmd.Flags().BoolVar(&p.btree, "btree", false, "also print the owner's B-tree")
+	cmd.Flags().BoolVarP(&p.recursive, "recursive", "r", false, "store folders")
+	cmd.Flags().Var(text(&p.to), "to", "give the files names in the folder `PATH`")
+	cmd.Flags().Var(text(&p.name), "name", "call standard input `NAME`")
 	return cmd
 }
 
-func (f putFlags) check(args []string) error {
+func (p *putter) check(args []string) error {
 	readsStdin := slices.Contains(args, "-")
 	switch {
-	case f.name != "" && !readsStdin:
+	case p.name != "" && !readsStdin:
 		return errors.New("--name is for standard input, so give - as FILE")
-	case f.name == "" && readsStdin && f.to != "":
+	case p.name == "" && readsStdin && p.to != "":
 		return errors.New("standard input has no name for --to to use, so give it one with --name")
 	}
 	return nil
 }
 
-func (a *app) put(ctx context.Context, client *control.Client, paths []string, flags putFlags) error {
-	store := func(path string) ([]putResult, error) { return a.putPath(ctx, client, path, flags) }
-	if flags.to != "" {
-		copier, err := a.newCopier(ctx, client, flags)
+func (p *putter) put(ctx context.Context, paths []string) error {
+	store := func(path string) ([]putResult, error) { return p.putPath(ctx, path) }
+	if p.to != "" {
+		copier, err := p.newCopier(ctx)
 		if err != nil {
 			return err
 		}
-		store = func(path string) ([]putResult, error) { return a.copyPath(ctx, client, copier, path, flags) }
+		store = func(path string) ([]putResult, error) { return p.copyPath(ctx, copier, path) }
 	}
 	var changed owners
-	err := change(ctx, a.console, client, paths, store,
+	err := change(ctx, p.console, p.client, paths, store,
 		func(result putResult) error {
 			if result.Key == (digest.Key{}) {
-				a.hint("copied " + format.Name(result.Name) + " to " + format.Name(cmp.Or(result.Location, "/")))
+				p.hint("copied " + format.Name(result.Name) + " to " + format.Name(cmp.Or(result.Location, "/")))
 				return nil
 			}
 			switch {
-			case result.inFolder || !flags.btree:
-			case a.json:
-				tree, err := client.Tree(ctx, ownerOf(result.Path), 0)
+			case result.inFolder || !p.btree:
+			case p.json:
+				tree, err := p.client.Tree(ctx, ownerOf(result.Path), 0)
 				if err != nil {
 					return err
 				}
@@ -109,13 +114,13 @@ func (a *app) put(ctx context.Context, client *control.Client, paths []string, f
 			default:
 				changed.add(result.Path)
 			}
-			err := emit(a.console, result, func(r putResult) string { return format.Sum(r.Key, r.Name) })
+			err := emit(p.console, result, func(r putResult) string { return format.Sum(r.Key, r.Name) })
 			if !result.inFolder && err == nil {
-				a.hint(format.Route(result.ID, result.Path) + remark(result))
+				p.hint(format.Route(result.ID, result.Path) + remark(result))
 			}
 			return err
 		})
-	return cmp.Or(err, a.printTrees(ctx, client, changed))
+	return cmp.Or(err, printTrees(ctx, p.console, p.client, changed))
 }
 
 func remark(result putResult) (text string) {
@@ -128,24 +133,24 @@ func remark(result putResult) (text string) {
 	return text
 }
 
-func (a *app) putPath(ctx context.Context, client *control.Client, path string, flags putFlags) ([]putResult, error) {
-	body, done, err := a.open(path)
+func (p *putter) putPath(ctx context.Context, path string) ([]putResult, error) {
+	body, done, err := p.open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer done()
 	size, isFolder := measure(body)
 	switch {
-	case isFolder && flags.recursive && path != "-":
-		return a.putFolder(ctx, client, path, flags.from)
+	case isFolder && p.recursive && path != "-":
+		return p.putFolder(ctx, path)
 	case isFolder:
 		return nil, fmt.Errorf("%s is a folder; store it with put -r", path)
 	}
-	req := api.PutRequest{Name: api.Name(flags.name), From: flags.from}
+	req := api.PutRequest{Name: api.Name(p.name), From: p.from}
 	if path != "-" {
 		req.Name = api.Name(filepath.Base(path))
 	}
-	stored, err := client.Upload(ctx, api.Upload{PutRequest: req, Body: body}, a.byteProgress("storing "+filepath.Base(path), size))
+	stored, err := p.client.Upload(ctx, api.Upload{PutRequest: req, Body: body}, p.byteProgress("storing "+filepath.Base(path), size))
 	if err != nil {
 		return nil, cannot("store", path, err)
 	}
@@ -163,12 +168,12 @@ func measure(body io.Reader) (size int64, isFolder bool) {
 	return 0, false
 }
 
-func (a *app) putFolder(ctx context.Context, client *control.Client, dir string, from api.MachineRef) ([]putResult, error) {
-	opts, err := a.folderOptions(ctx, client, from)
+func (p *putter) putFolder(ctx context.Context, dir string) ([]putResult, error) {
+	opts, err := p.folderOptions(ctx)
 	if err != nil {
 		return nil, cannot("store", dir, err)
 	}
-	stored, err := transfer.Put(ctx, client, dir, opts)
+	stored, err := transfer.Put(ctx, p.client, dir, opts)
 	if err != nil {
 		return nil, fmt.Errorf("cannot store %w", err)
 	}
@@ -179,7 +184,50 @@ func (a *app) putFolder(ctx context.Context, client *control.Client, dir string,
 	return results, nil
 }
 
-func (a *app) folderOptions(ctx context.Context, client *control.Client, from api.MachineRef) (transfer.PutOptions, error) {
-	status, err := client.Status(ctx, false, nil)
-	return transfer.PutOptions{From: from, Own: status.Own, Skipped: a.warnSkipped, Progress: a.progress()}, err
+func (p *putter) folderOptions(ctx context.Context) (transfer.PutOptions, error) {
+	status, err := p.client.Status(ctx, false, nil)
+	return transfer.PutOptions{From: p.from, Own: status.Own, Skipped: p.warnSkipped, Progress: p.progress()}, err
+}
+
+func (p *putter) newCopier(ctx context.Context) (*transfer.Copier, error) {
+	folder, err := ringPath(p.client, p.to)
+	if err != nil {
+		return nil, err
+	}
+	opts := transfer.PutOptions{From: p.from}
+	if p.recursive {
+		opts, err = p.folderOptions(ctx)
+	}
+	return transfer.NewCopier(p.client, folder, opts), err
+}
+
+// copyPath is putPath for --to.
+func (p *putter) copyPath(ctx context.Context, copier *transfer.Copier, path string) ([]putResult, error) {
+	if path == "-" {
+		req := api.PutToRequest{Folder: copier.Folder, Name: api.Name(p.name), From: p.from}
+		stored, err := p.client.Upload(ctx, api.Upload{To: &req, Body: p.stdin}, p.byteProgress("storing "+p.name, 0))
+		if err != nil {
+			return nil, cannot("store", path, err)
+		}
+		return []putResult{resultOf(transfer.Copied{Source: path, Stored: stored})}, nil
+	}
+	if info, err := os.Lstat(path); err == nil && info.IsDir() && !p.recursive {
+		return nil, fmt.Errorf("%s is a folder; store it with put -r", path)
+	}
+	copied, err := copier.Copy(ctx, path)
+	if err != nil {
+		return nil, fmt.Errorf("cannot store %w", err)
+	}
+	results := make([]putResult, len(copied))
+	for i := range copied {
+		results[i] = resultOf(copied[i])
+		results[i].inFolder = i < len(copied)-1
+	}
+	return results, nil
+}
+
+func resultOf(copied transfer.Copied) putResult {
+	result := putResult{Stored: copied.Stored, Location: copied.Name}
+	result.Name = api.Name(copied.Source)
+	return result
 }

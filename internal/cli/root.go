@@ -7,42 +7,35 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"io"
 	"os"
 	"strings"
 
-	"github.com/sirupsen/logrus"
 	"github.com/spf13/cobra"
 
 	"github.com/ipfsring/ipfsring/internal/base/fault"
-	"github.com/ipfsring/ipfsring/internal/base/mountpoint"
-	"github.com/ipfsring/ipfsring/internal/server/control"
 	"github.com/ipfsring/ipfsring/internal/server/daemon"
 )
 
 const program = "ipfsring"
 
-// An app is one run of the program.
+// An app is one run of the program. It gives each command the parts that it needs.
 type app struct {
 	*console
-	// Tests replace these two.
-	daemon  func(ctx context.Context, cfg daemon.Config, log *logrus.Logger, ready func(signInURL string)) error
-	unmount func(dir string) error
-
-	args         []string // without the program's name
-	data, socket string
+	daemons  *finder
+	launcher *launcher
+	stopper  *stopper
 	// running is set once the flags and arguments have been accepted.
 	running bool
-	// mountHelper is set if mount(8) ran the program.
-	mountHelper bool
 }
 
 func newApp(stdin io.Reader, stdout, stderr io.Writer) *app {
-	unmount := func(dir string) error { return mountpoint.Unmount(dir, mountpoint.IsDead(dir)) }
-	return &app{console: newConsole(stdin, stdout, stderr), daemon: daemon.Run, unmount: unmount}
+	a := &app{console: newConsole(stdin, stdout, stderr), daemons: new(finder)}
+	a.launcher = &launcher{console: a.console, daemons: a.daemons, daemon: daemon.Run}
+	a.stopper = &stopper{console: a.console, daemons: a.daemons, unmount: unmountRing}
+	return a
 }
 
 // Main runs the command line in argv, which starts with the program's name, and
@@ -56,17 +49,18 @@ func Main(argv []string) int {
 func Root() *cobra.Command { return newApp(os.Stdin, os.Stdout, os.Stderr).root() }
 
 func (a *app) main(ctx context.Context, argv []string) int {
-	a.args = argv[1:]
-	a.mountHelper = isMountHelper(argv)
-	if a.mountHelper {
+	args := argv[1:]
+	if isMountHelper(argv) {
 		var err error
-		a.args, err = mountHelperArgs(a.args)
-		if err != nil || a.args == nil {
+		args, err = mountHelperArgs(args)
+		if err != nil || args == nil {
 			return a.exit(err)
 		}
+		a.launcher.mountHelper = true
 	}
+	a.launcher.args = args
 	root := a.root()
-	root.SetArgs(a.args)
+	root.SetArgs(args)
 	cmd, err := root.ExecuteContextC(ctx)
 	if err != nil && !a.running {
 		err = fault.Invalid.Errorf("%w; see %s --help", err, strings.TrimSuffix(cmd.CommandPath(), " help"))
@@ -76,8 +70,9 @@ func (a *app) main(ctx context.Context, argv []string) int {
 
 func (a *app) root() *cobra.Command {
 	root := group(program, "Store files by their content on a Chord ring, and mount it as a folder",
-		a.mountCommand(), a.serveCommand(), a.unmountCommand(), a.stopCommand(), a.ctlCommand(),
-		a.hashCommand(), a.secretCommand(), a.doctorCommand(), a.versionCommand(), simCommand())
+		a.launcher.mountCommand(), a.launcher.serveCommand(), a.stopper.unmountCommand(), a.stopper.stopCommand(),
+		ctlCommand(a.console, a.daemons), hashCommand(a.console), secretCommand(a.console),
+		doctorCommand(a.console, a.daemons), versionCommand(a.console), simCommand())
 	root.Long = `ipfsring stores files by their content on a Chord ring, and mounts that ring as
 a folder. A file's key is its SHA-1, exactly as sha1sum prints it.
 
@@ -98,8 +93,8 @@ Exit status: 0 done, 1 failed, 2 wrong usage.`
 	root.SetErr(a.stderr)
 
 	flags := root.PersistentFlags()
-	flags.Var(text(&a.data), "data", "the host's data `DIR` (default $IPFSRING_DATA, else $XDG_DATA_HOME/ipfsring)")
-	flags.Var(text(&a.socket), "socket", "the control socket's `PATH` (default in the data directory)")
+	flags.Var(text(&a.daemons.data), "data", "the host's data `DIR` (default $IPFSRING_DATA, else $XDG_DATA_HOME/ipfsring)")
+	flags.Var(text(&a.daemons.socket), "socket", "the control socket's `PATH` (default in the data directory)")
 	flags.BoolVar(&a.json, "json", false, "print results as JSON, one object a line")
 	flags.BoolVarP(&a.quiet, "quiet", "q", false, "print no progress, hints or routes")
 	_ = root.MarkPersistentFlagDirname("data")
@@ -128,14 +123,6 @@ func (a *app) noteRunning(cmd *cobra.Command) {
 	for _, sub := range cmd.Commands() {
 		a.noteRunning(sub)
 	}
-}
-
-// dataDir returns the data directory, given or by default.
-func (a *app) dataDir() (string, error) {
-	if data := cmp.Or(a.data, control.DefaultData()); data != "" {
-		return data, nil
-	}
-	return "", fault.Invalid.Errorf("this user has no home directory to keep the data in; give --data DIR")
 }
 
 // group returns a command that only holds others.

@@ -4,13 +4,14 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/spf13/cobra"
+
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/cli/format"
 	"github.com/ipfsring/ipfsring/internal/server/control"
-	"github.com/spf13/cobra"
 )
 
-func (a *app) searchCommand() *cobra.Command {
+func searchCommand(c *console, daemons *finder) *cobra.Command {
 	var req api.SearchRequest
 	cmd := &cobra.Command{
 		Use:   "search WORD…",
@@ -26,32 +27,32 @@ no error.`, api.MaxSearchWords),
 		Example:           "  ipfsring ctl search wizard oz\n  ipfsring ctl search 'invo*' 2026",
 		Args:              arity(1, -1),
 		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: a.connected(func(ctx context.Context, client *control.Client, words []string) error {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, words []string) error {
 			for _, word := range words {
 				req.Words = append(req.Words, api.Name(word))
 			}
-			return a.search(ctx, client, req)
+			return search(ctx, c, client, req)
 		}),
 	}
-	a.addFrom(cmd, &req.From)
+	daemons.addFrom(cmd, &req.From)
 	return cmd
 }
 
-func (a *app) search(ctx context.Context, client *control.Client, req api.SearchRequest) error {
+func search(ctx context.Context, c *console, client *control.Client, req api.SearchRequest) error {
 	matches := 0
 	advice := "try fewer or shorter words"
 	err := client.Search(ctx, req,
 		func(route api.WordRoute) error {
 			advice = "words match whole, so try fewer, or the start of one: '" + route.Word + "*'"
-			a.hint(route.Word + ": " + format.Route(route.ID, route.Path))
+			c.hint(route.Word + ": " + format.Route(route.ID, route.Path))
 			return nil
 		},
 		func(match api.Match) error {
 			matches++
-			return emit(a.console, match, format.Match)
+			return emit(c, match, format.Match)
 		})
 	if err == nil && matches == 0 {
-		a.hint("no name or label matches; " + advice)
+		c.hint("no name or label matches; " + advice)
 	}
 	return err
 }

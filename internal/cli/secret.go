@@ -10,7 +10,7 @@ type secret struct {
 	Secret string `json:"secret"`
 }
 
-func (a *app) secretCommand() *cobra.Command {
+func secretCommand(c *console) *cobra.Command {
 	return &cobra.Command{
 		Use:   "secret",
 		Short: "Print a new secret for a ring of several hosts",
@@ -23,8 +23,8 @@ After each edit, wait until ipfsring ctl host list shows it on every host.`,
 		Example: "  ipfsring secret > ring.secret",
 		Args:    arity(0, 0),
 		RunE: func(*cobra.Command, []string) error {
-			a.makeOutputPrivate()
-			return emit(a.console, secret{transport.NewSecret()}, func(s secret) string { return s.Secret + "\n" })
+			c.makeOutputPrivate()
+			return emit(c, secret{transport.NewSecret()}, func(s secret) string { return s.Secret + "\n" })
 		},
 	}
 }

@@ -11,13 +11,11 @@ import (
 	"github.com/ipfsring/ipfsring/internal/server/control"
 )
 
-func (a *app) tagCommand() *cobra.Command {
-	cmd := group("tag", "Name moments, and keep them")
-	cmd.AddCommand(a.tagAddCommand(), a.tagListCommand(), a.tagRemoveCommand())
-	return cmd
+func tagCommand(c *console, daemons *finder) *cobra.Command {
+	return group("tag", "Name moments, and keep them", tagAddCommand(c, daemons), tagListCommand(c, daemons), tagRemoveCommand(c, daemons))
 }
 
-func (a *app) tagAddCommand() *cobra.Command {
+func tagAddCommand(c *console, daemons *finder) *cobra.Command {
 	var req api.TagRequest
 	cmd := &cobra.Command{
 		Use:   "add NAME",
@@ -33,47 +31,47 @@ and its content are kept from expiry and from prune until the tag is removed.`,
 			}
 			return nil
 		},
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
 			req.Name = api.Name(args[0])
 			tag, err := client.AddTag(ctx, req)
 			if err != nil {
 				return err
 			}
-			return emit(a.console, tag, func(tag api.Tag) string { return format.Tags([]api.Tag{tag}) })
+			return emit(c, tag, func(tag api.Tag) string { return format.Tags([]api.Tag{tag}) })
 		}),
 	}
-	a.addWhenFlag(cmd, &req.At, "at", "tag the moment `WHEN`: a tag, a time, or a time ago")
+	daemons.addWhenFlag(cmd, &req.At, "at", "tag the moment `WHEN`: a tag, a time, or a time ago")
 	cmd.Flags().Var(duration(&req.Lifetime), "expire", "remove the tag by itself after `D`")
 	return cmd
 }
 
-func (a *app) tagListCommand() *cobra.Command {
+func tagListCommand(c *console, daemons *finder) *cobra.Command {
 	return &cobra.Command{
 		Use:   "list",
 		Short: "List the tags, oldest first",
 		Args:  arity(0, 0),
-		RunE: a.connected(func(ctx context.Context, client *control.Client, _ []string) error {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, _ []string) error {
 			tags, err := client.Tags(ctx)
 			if err != nil {
 				return err
 			}
 			if len(tags) == 0 {
-				a.hint("there are no tags; `ipfsring ctl tag add NAME` makes one")
+				c.hint("there are no tags; `ipfsring ctl tag add NAME` makes one")
 				return nil
 			}
-			return emitAll(a.console, tags, format.Tags(tags))
+			return emitAll(c, tags, format.Tags(tags))
 		}),
 	}
 }
 
-func (a *app) tagRemoveCommand() *cobra.Command {
+func tagRemoveCommand(c *console, daemons *finder) *cobra.Command {
 	return &cobra.Command{
 		Use:               "remove NAME…",
 		Short:             "Remove tags",
 		Long:              "Remove tags: all of them, or none if one is not there. Content that only they\nkept stays until it is pruned.",
 		Args:              arity(1, -1),
-		ValidArgsFunction: a.completeFrom(tagNames),
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
+		ValidArgsFunction: daemons.completeFrom(tagNames),
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
 			names := make([]api.Name, len(args))
 			for i, arg := range args {
 				names[i] = api.Name(arg)
@@ -82,15 +80,7 @@ func (a *app) tagRemoveCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return emitAll(a.console, tags, format.Tags(tags))
+			return emitAll(c, tags, format.Tags(tags))
 		}),
 	}
-}
-
-func tagNames(ctx context.Context, client *control.Client) (names []string) {
-	tags, _ := client.Tags(ctx)
-	for _, tag := range tags {
-		names = append(names, format.Name(tag.Name))
-	}
-	return names
 }

@@ -16,14 +16,18 @@ import (
 	"github.com/ipfsring/ipfsring/internal/server/control"
 )
 
-type traceFlags struct {
+// A tracer is one run of trace, with its flags.
+type tracer struct {
+	*console
+	client *control.Client
+
 	api.TraceRequest
 	file      string
 	hash, csv bool
 }
 
-func (a *app) traceCommand() *cobra.Command {
-	var flags traceFlags
+func traceCommand(c *console, daemons *finder) *cobra.Command {
+	t := &tracer{console: c}
 	cmd := &cobra.Command{
 		Use:   "trace KEY|PATH… | --id N | --file F",
 		Short: "Print the route to a key or an ID",
@@ -33,58 +37,59 @@ there. --file reads one key a line, as a spreadsheet or sha1sum saves them.`,
   ipfsring ctl trace --routing successor 9f2c41
   ipfsring ctl trace --file words.txt --hash --csv`,
 		PreRunE: func(cmd *cobra.Command, args []string) error {
-			if err := exactlyOne(cmd, "KEY, --id N and --file F", len(args) > 0, len(flags.IDs) > 0, flags.file != ""); err != nil {
+			if err := exactlyOne(cmd, "KEY, --id N and --file F", len(args) > 0, len(t.IDs) > 0, t.file != ""); err != nil {
 				return err
 			}
 			switch {
-			case flags.csv && a.json:
+			case t.csv && c.json:
 				return errors.New("--csv and --json both choose the format, so give only one")
-			case flags.hash && len(flags.IDs) > 0:
+			case t.hash && len(t.IDs) > 0:
 				return errors.New("--hash goes with --file or with text, not with --id")
-			case flags.hash:
+			case t.hash:
 				return nil
 			}
 			return noneEmpty(cmd, args)
 		},
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) (err error) {
-			flags.Keys, err = a.traceKeys(ctx, client, args, flags)
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) (err error) {
+			t.client = client
+			t.Keys, err = t.traceKeys(ctx, args)
 			if err != nil {
 				return err
 			}
-			return client.Trace(ctx, flags.TraceRequest, a.routePrinter(ctx, client, flags))
+			return client.Trace(ctx, t.TraceRequest, t.routePrinter(ctx))
 		}),
 	}
-	a.addFrom(cmd, &flags.From)
-	addChoice(cmd, &flags.Routing, "routing", "the `RULE` that picks each hop", "finger", "successor", "interval", "direct")
-	cmd.Flags().Var(list(&flags.IDs, parseID), "id", "trace the ID `N`")
-	cmd.Flags().Var(text(&flags.file), "file", "trace the keys in `F`, one a line; - is standard input")
-	cmd.Flags().BoolVar(&flags.hash, "hash", false, "take any text for a key, and hash it")
-	cmd.Flags().BoolVar(&flags.csv, "csv", false, "print keyID,machineID|machineID… in hex")
+	daemons.addFrom(cmd, &t.From)
+	addChoice(cmd, &t.Routing, "routing", "the `RULE` that picks each hop", "finger", "successor", "interval", "direct")
+	cmd.Flags().Var(list(&t.IDs, parseID), "id", "trace the ID `N`")
+	cmd.Flags().Var(text(&t.file), "file", "trace the keys in `F`, one a line; - is standard input")
+	cmd.Flags().BoolVar(&t.hash, "hash", false, "take any text for a key, and hash it")
+	cmd.Flags().BoolVar(&t.csv, "csv", false, "print keyID,machineID|machineID… in hex")
 	return cmd
 }
 
-func (a *app) traceKeys(ctx context.Context, client *control.Client, args []string, flags traceFlags) (refs []api.KeyRef, err error) {
+func (t *tracer) traceKeys(ctx context.Context, args []string) (refs []api.KeyRef, err error) {
 	for _, arg := range args {
-		if flags.hash {
+		if t.hash {
 			arg = digest.Key(sha1.Sum([]byte(arg))).String()
 		}
-		key, err := a.keyOf(ctx, client, arg)
+		key, err := keyOf(ctx, t.client, arg)
 		if err != nil {
 			return nil, err
 		}
 		refs = append(refs, key)
 	}
-	if flags.file == "" {
+	if t.file == "" {
 		return refs, nil
 	}
-	file, done, err := a.open(flags.file)
+	file, done, err := t.open(t.file)
 	if err != nil {
 		return nil, err
 	}
 	defer done()
-	items, err := keylist.Read(file, flags.hash)
+	items, err := keylist.Read(file, t.hash)
 	if err != nil {
-		return nil, cannot("read keys from", flags.file, err)
+		return nil, cannot("read keys from", t.file, err)
 	}
 	for _, item := range items {
 		refs = append(refs, api.Ref(item.Key))
@@ -92,34 +97,34 @@ func (a *app) traceKeys(ctx context.Context, client *control.Client, args []stri
 	return refs, nil
 }
 
-func (a *app) routePrinter(ctx context.Context, client *control.Client, flags traceFlags) func(api.Route) error {
-	if flags.csv {
-		return a.csvPrinter(ctx, client)
+func (t *tracer) routePrinter(ctx context.Context) func(api.Route) error {
+	if t.csv {
+		return t.csvPrinter(ctx)
 	}
-	alone := flags.file == "" && len(flags.Keys)+len(flags.IDs) == 1
+	alone := t.file == "" && len(t.Keys)+len(t.IDs) == 1
 	return func(route api.Route) error {
-		err := emit(a.console, route, func(route api.Route) string {
-			path := format.Path(route.Path, a.width()) + "\n"
+		err := emit(t.console, route, func(route api.Route) string {
+			path := format.Path(route.Path, t.width()) + "\n"
 			switch {
 			case alone:
 				return path
-			case len(flags.IDs) > 0:
+			case len(t.IDs) > 0:
 				return "ID " + string(route.ID) + ": " + path
 			}
 			return route.Key.String() + "  " + path
 		})
-		if alone && !a.json && err == nil {
-			a.hint(format.Owner(route))
+		if alone && !t.json && err == nil {
+			t.hint(format.Owner(route))
 		}
 		return err
 	}
 }
 
-func (a *app) csvPrinter(ctx context.Context, client *control.Client) func(api.Route) error {
+func (t *tracer) csvPrinter(ctx context.Context) func(api.Route) error {
 	var space dht.Space
 	return func(route api.Route) (err error) {
 		if space.Bits() == 0 && len(route.Path) > 0 {
-			space, err = spaceOf(ctx, client, route.Path[0])
+			space, err = spaceOf(ctx, t.client, route.Path[0])
 			if err != nil {
 				return err
 			}
@@ -128,11 +133,11 @@ func (a *app) csvPrinter(ctx context.Context, client *control.Client) func(api.R
 		if err != nil {
 			return err
 		}
-		return a.print(cells[0] + "," + strings.Join(cells[1:], "|") + "\n")
+		return t.print(cells[0] + "," + strings.Join(cells[1:], "|") + "\n")
 	}
 }
 
-func (a *app) routingTableCommand() *cobra.Command {
+func routingTableCommand(c *console, daemons *finder) *cobra.Command {
 	return &cobra.Command{
 		Use:   "routing-table M",
 		Short: "Print a machine's neighbours and routing table",
@@ -140,13 +145,13 @@ func (a *app) routingTableCommand() *cobra.Command {
 starts at its ID + 2^(i-1), and leads to the owner of that start. Text folds runs
 of entries that lead to one machine; --json prints every entry.`,
 		Args:              one,
-		ValidArgsFunction: a.completeFrom(machineNames),
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
+		ValidArgsFunction: daemons.completeFrom(machineNames),
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
 			table, err := client.RoutingTable(ctx, api.MachineRef(args[0]))
 			if err != nil {
 				return err
 			}
-			return emitAll(a.console, table.Entries, format.RoutingTable(table, a.width()))
+			return emitAll(c, table.Entries, format.RoutingTable(table, c.width()))
 		}),
 	}
 }

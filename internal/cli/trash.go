@@ -14,7 +14,7 @@ import (
 	"github.com/ipfsring/ipfsring/internal/server/control"
 )
 
-func (a *app) rmCommand() *cobra.Command {
+func rmCommand(c *console, daemons *finder) *cobra.Command {
 	var req api.RemoveRequest
 	cmd := &cobra.Command{
 		Use:   "rm KEY…",
@@ -26,24 +26,24 @@ With -r, a stored folder goes with all that is in it, except what a name in the
 mount, a tag or another stored folder leads to. Every host must be up.`,
 		Args:              cobra.MatchAll(arity(1, -1), allKeys),
 		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: a.connected(func(ctx context.Context, client *control.Client, args []string) error {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
 			if req.Recursive || req.DryRun {
-				return a.removeAll(ctx, client, args, req)
+				return removeAll(ctx, c, client, args, req)
 			}
-			return a.remove(ctx, client, args, req.From)
+			return remove(ctx, c, client, args, req.From)
 		}),
 	}
-	a.addFrom(cmd, &req.From)
+	daemons.addFrom(cmd, &req.From)
 	cmd.Flags().BoolVarP(&req.Recursive, "recursive", "r", false, "remove a stored folder with the files in it")
 	cmd.Flags().BoolVarP(&req.DryRun, "dry-run", "n", false, "only list what would go")
 	return cmd
 }
 
 // removeAll prints a line for each file, since there may be a great many.
-func (a *app) removeAll(ctx context.Context, client *control.Client, keys []string, req api.RemoveRequest) error {
+func removeAll(ctx context.Context, c *console, client *control.Client, keys []string, req api.RemoveRequest) error {
 	var gone tally
 	var spared int64
-	err := change(ctx, a.console, client, keys,
+	err := change(ctx, c, client, keys,
 		func(key string) (removed []api.Removed, err error) {
 			req.Key = api.KeyRef(key)
 			stay, err := client.RemoveAll(ctx, req, collect(&removed))
@@ -56,23 +56,23 @@ func (a *app) removeAll(ctx context.Context, client *control.Client, keys []stri
 			file := api.File{Key: removed.Key, Size: removed.Size, Names: removed.Names}
 			gone.add(file)
 			if len(removed.Tags) > 0 {
-				defer a.hint(format.LostByTags(removed))
+				defer c.hint(format.LostByTags(removed))
 			}
-			return emit(a.console, removed, func(api.Removed) string { return format.NamedFile(file) })
+			return emit(c, removed, func(api.Removed) string { return format.NamedFile(file) })
 		})
-	if err != nil || a.failed && gone.files == 0 {
+	if err != nil || c.failed && gone.files == 0 {
 		return err
 	}
-	a.hint(gone.trashed(req.DryRun))
+	c.hint(gone.trashed(req.DryRun))
 	if spared > 0 {
-		a.hint("kept " + format.Count(spared, "file") + " that a name, a tag or another stored folder leads to")
+		c.hint("kept " + format.Count(spared, "file") + " that a name, a tag or another stored folder leads to")
 	}
 	return nil
 }
 
-func (a *app) remove(ctx context.Context, client *control.Client, keys []string, from api.MachineRef) error {
+func remove(ctx context.Context, c *console, client *control.Client, keys []string, from api.MachineRef) error {
 	var changed owners
-	err := change(ctx, a.console, client, keys,
+	err := change(ctx, c, client, keys,
 		func(key string) ([]api.Removed, error) {
 			removed, err := client.Remove(ctx, api.KeyRef(key), from)
 			if err != nil {
@@ -85,16 +85,16 @@ func (a *app) remove(ctx context.Context, client *control.Client, keys []string,
 			if len(changed) > 0 {
 				gap = "\n"
 			}
-			if !a.json {
+			if !c.json {
 				changed.add(removed.Path)
 			}
-			a.hint(format.Route(removed.ID, removed.Path))
-			return emit(a.console, removed, func(r api.Removed) string { return gap + format.Removed(r, a.width()) })
+			c.hint(format.Route(removed.ID, removed.Path))
+			return emit(c, removed, func(r api.Removed) string { return gap + format.Removed(r, c.width()) })
 		})
-	return cmp.Or(err, a.printTrees(ctx, client, changed))
+	return cmp.Or(err, printTrees(ctx, c, client, changed))
 }
 
-func (a *app) restoreCommand() *cobra.Command {
+func restoreCommand(c *console, daemons *finder) *cobra.Command {
 	var since time.Duration
 	cmd := &cobra.Command{
 		Use:   "restore KEY… | --since D",
@@ -110,21 +110,21 @@ func (a *app) restoreCommand() *cobra.Command {
 			}
 			return exactlyOne(cmd, "KEY… and --since D", len(args) > 0, since > 0)
 		},
-		RunE: a.connected(func(ctx context.Context, client *control.Client, keys []string) error {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, keys []string) error {
 			if since > 0 {
 				keys = []string{""} // one request, without a key
 			}
 			var restored tally
-			err := change(ctx, a.console, client, keys, func(key string) (files []api.File, err error) {
+			err := change(ctx, c, client, keys, func(key string) (files []api.File, err error) {
 				req := api.RestoreRequest{Since: since}
 				if key != "" {
 					req.Keys = []api.KeyRef{api.KeyRef(key)}
 				}
 				err = client.Restore(ctx, req, collect(&files))
 				return files, err
-			}, a.counted(&restored))
-			if err == nil && !a.failed {
-				a.hint("restored " + restored.String())
+			}, c.counted(&restored))
+			if err == nil && !c.failed {
+				c.hint("restored " + restored.String())
 			}
 			return err
 		}),
@@ -133,7 +133,7 @@ func (a *app) restoreCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) pruneCommand() *cobra.Command {
+func pruneCommand(c *console, daemons *finder) *cobra.Command {
 	var req api.PruneRequest
 	cmd := &cobra.Command{
 		Use:   "prune",
@@ -143,14 +143,14 @@ It spares what was stored by put, HTTP or a key's name, and what a stored folder
 or any host's tag holds. It does not spare what only the history leads to, unless
 --older-than says so. Every host must be up.`,
 		Args: arity(0, 0),
-		RunE: a.connected(func(ctx context.Context, client *control.Client, _ []string) error {
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, _ []string) error {
 			var pruned tally
-			err := client.Prune(ctx, req, a.counted(&pruned))
+			err := client.Prune(ctx, req, c.counted(&pruned))
 			if !req.DryRun && err == nil {
 				err = syncChanges(ctx, client)
 			}
 			if err == nil {
-				a.hint(pruned.trashed(req.DryRun))
+				c.hint(pruned.trashed(req.DryRun))
 			}
 			return err
 		}),
@@ -160,20 +160,20 @@ or any host's tag holds. It does not spare what only the history leads to, unles
 	return cmd
 }
 
-func (a *app) gcCommand() *cobra.Command {
+func gcCommand(c *console, daemons *finder) *cobra.Command {
 	return &cobra.Command{
 		Use:   "gc",
 		Short: "Empty the trash, and give space back now",
 		Args:  arity(0, 0),
-		RunE: a.connected(func(ctx context.Context, client *control.Client, _ []string) error {
-			collected, err := client.GC(ctx, a.progress())
+		RunE: daemons.connected(func(ctx context.Context, client *control.Client, _ []string) error {
+			collected, err := client.GC(ctx, c.progress())
 			if err != nil {
 				return err
 			}
 			for _, warning := range collected.Warnings {
-				a.hint(warning)
+				c.hint(warning)
 			}
-			return emit(a.console, collected, func(c api.Collected) string { return "Freed " + format.Size(c.FreedBytes) + ".\n" })
+			return emit(c, collected, func(c api.Collected) string { return "Freed " + format.Size(c.FreedBytes) + ".\n" })
 		}),
 	}
 }
@@ -188,7 +188,10 @@ func collect[T any](into *[]T) func(T) error {
 // A tally counts files and their bytes.
 type tally struct{ files, bytes int64 }
 
-func (t *tally) add(file api.File) { t.files, t.bytes = t.files+1, t.bytes+file.Size }
+func (t *tally) add(file api.File) {
+	t.files++
+	t.bytes += file.Size
+}
 
 func (t tally) String() string {
 	return fmt.Sprintf("%s (%s)", format.Count(t.files, "file"), format.Size(t.bytes))

@@ -87,7 +87,7 @@ func TestFlagsFillTheConfig(t *testing.T) {
 	t.Chdir("/")
 	var got daemon.Config
 	r := newRun(t)
-	r.daemon = func(_ context.Context, cfg daemon.Config, _ *logrus.Logger, _ func(string)) error {
+	r.launcher.daemon = func(_ context.Context, cfg daemon.Config, _ *logrus.Logger, _ func(string)) error {
 		got = cfg
 		return nil
 	}

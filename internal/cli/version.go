@@ -25,13 +25,13 @@ func release() string {
 	return cmp.Or(version, "(devel)")
 }
 
-func (a *app) versionCommand() *cobra.Command {
+func versionCommand(c *console) *cobra.Command {
 	return &cobra.Command{
 		Use:   "version",
 		Short: "Print the version",
 		Args:  arity(0, 0),
 		RunE: func(*cobra.Command, []string) error {
-			return emit(a.console, build{release(), runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}, func(b build) string {
+			return emit(c, build{release(), runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}, func(b build) string {
 				return fmt.Sprintf("%s %s (%s, %s)\n", program, b.Version, b.Go, b.Platform)
 			})
 		},

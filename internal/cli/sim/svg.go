@@ -59,7 +59,7 @@ func writeLegend(out *strings.Builder) {
 	for i, mode := range routings {
 		entry(i, `stroke="`+routingColours[mode]+`"`, mode.String())
 	}
-	entry(len(routings), predictionStroke, "½ log₂N + 1, from the Chord paper")
+	entry(len(routings), predictionStroke, "½ log₂N + 1, for comparison")
 }
 
 // A panel is one pair of axes. Ring size is always on a logarithmic scale.

@@ -36,7 +36,7 @@ func TestUnmountReportsHowTheDaemonEnded(t *testing.T) {
 		}
 		r := newRun(t)
 		stopped := make(chan error, 1)
-		r.unmount = func(string) error {
+		r.stopper.unmount = func(string) error {
 			go func() {
 				var err error
 				if c.clean {
@@ -46,7 +46,7 @@ func TestUnmountReportsHowTheDaemonEnded(t *testing.T) {
 			}()
 			return c.unmount
 		}
-		err = r.stopDaemon("ring", data, c.readOnly)
+		err = r.stopper.stopDaemon("ring", data, c.readOnly)
 		must(t, <-stopped)
 		if (err == nil) != (c.want == "") || err != nil && !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s: got %v", name, err)
@@ -59,9 +59,9 @@ func TestUnmountReportsHowTheDaemonEnded(t *testing.T) {
 
 func TestAReadOnlyDaemonNeedsNoLockFile(t *testing.T) {
 	r := newRun(t)
-	r.unmount = func(string) error { return nil }
-	must(t, r.stopDaemon("ring", t.TempDir(), true))
-	if err := r.stopDaemon("ring", t.TempDir(), false); err == nil {
+	r.stopper.unmount = func(string) error { return nil }
+	must(t, r.stopper.stopDaemon("ring", t.TempDir(), true))
+	if err := r.stopper.stopDaemon("ring", t.TempDir(), false); err == nil {
 		t.Error("a daemon that writes was not waited for, and nothing said so")
 	}
 }
