@@ -7,7 +7,6 @@ import (
 	"iter"
 
 	"github.com/ipfsring/ipfsring/internal/api"
-	"github.com/ipfsring/ipfsring/internal/server/control"
 )
 
 // File describes a stored file.
@@ -118,7 +117,7 @@ func (c *Client) Get(ctx context.Context, key string, w io.Writer) (File, error)
 		return File{}, err
 	}
 	defer func() { _ = r.Close() }()
-	if _, err := r.content.WriteTo(w); err != nil {
+	if _, err := api.Copy(w, r.content); err != nil {
 		return File{}, public(err)
 	}
 	return r.File(), nil
@@ -127,12 +126,12 @@ func (c *Client) Get(ctx context.Context, key string, w io.Writer) (File, error)
 // A Reader reads any part of one file, even after the file is removed. For Read
 // and Seek, wrap it in an io.SectionReader; to read it all, Get is faster.
 type Reader struct {
-	content control.Content
+	content api.Content
 }
 
 // Open opens a file, to be read until ctx ends. The caller closes it.
 func (c *Client) Open(ctx context.Context, key string) (*Reader, error) {
-	content, err := c.daemon.OpenStream(ctx, api.KeyRef(key), "")
+	content, err := c.daemon.Open(ctx, api.KeyRef(key), "")
 	if err != nil {
 		return nil, public(err)
 	}

@@ -32,19 +32,12 @@ func At(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) }
 // History yields the changes at and under a path from the mount's root, newest
 // first. If since is not empty, it stops at that moment. An error ends the sequence.
 func (c *Client) History(ctx context.Context, path, since string) iter.Seq2[Change, error] {
-	return func(yield func(Change, error) bool) {
-		wanted := true
-		err := c.daemon.Changes(ctx, api.ChangesRequest{Path: api.Name(path), Since: api.When(since)}, func(row api.Change) error {
-			wanted = yield(Change{row.Time, string(row.Name), string(row.From), string(row.Change), string(row.Key), row.Size, row.Stored}, nil)
-			if !wanted {
-				return errEnough
-			}
-			return nil
-		})
-		if err != nil && wanted {
-			yield(Change{}, public(err))
-		}
-	}
+	req := api.ChangesRequest{Path: api.Name(path), Since: api.When(since)}
+	return sequence(changeOf, func(row func(api.Change) error) error { return c.daemon.Changes(ctx, req, row) })
+}
+
+func changeOf(c api.Change) Change {
+	return Change{c.Time, string(c.Name), string(c.From), string(c.Change), string(c.Key), c.Size, c.Stored}
 }
 
 // RevertOptions adjust [Client.Revert].

@@ -30,7 +30,7 @@ func newUnmounted(t *testing.T) *filesystem {
 		Log:   logrus.New(), FS: disk.OS{}, Now: time.Now, Manual: true,
 	})
 	rig.Must(t, err)
-	opened, err := store.Open(host, store.Config{Data: t.TempDir(), Log: logrus.New()})
+	opened, err := store.Open(host, store.Config{Data: t.TempDir()})
 	rig.Must(t, err)
 	rig.Must(t, host.Start(context.Background()))
 	fs := newFilesystem(opened.Namespace, Config{Log: logrus.New(), Space: host.Router.Space(), Capacity: host.Health.Capacity}, metrics.New(func() api.Counters { return api.Counters{} }))

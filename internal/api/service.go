@@ -115,6 +115,14 @@ type Content interface {
 	Info() Opened
 }
 
+// Copy writes all of a file to w, in one request if the file is an io.WriterTo.
+func Copy(w io.Writer, file Content) (int64, error) {
+	if stream, ok := file.(io.WriterTo); ok {
+		return stream.WriteTo(w)
+	}
+	return io.Copy(w, io.NewSectionReader(file, 0, file.Info().Size))
+}
+
 // PutRequest goes with the bytes of a file.
 type PutRequest struct {
 	// Name is remembered for search, stat and get -O; it may be empty.

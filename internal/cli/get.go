@@ -143,7 +143,7 @@ func (g *getter) getFile(ctx context.Context, source place) error {
 		}
 	}
 	copyTo := func(out io.Writer) error {
-		_, err := content.WriteTo(meteredWriter{out, g.byteProgress("reading", info.Size)})
+		_, err := api.Copy(meteredWriter{out, g.byteProgress("reading", info.Size)}, content)
 		return err
 	}
 

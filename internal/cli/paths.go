@@ -36,11 +36,11 @@ type place struct {
 	entry api.Entry
 }
 
-func (p place) open(ctx context.Context, client *control.Client, from api.MachineRef) (control.Content, error) {
+func (p place) open(ctx context.Context, client *control.Client, from api.MachineRef) (api.Content, error) {
 	if p.key != "" {
-		return client.OpenStream(ctx, p.key, from)
+		return client.Open(ctx, p.key, from)
 	}
-	return client.OpenPathStream(ctx, p.path, from)
+	return client.OpenPath(ctx, p.path, from)
 }
 
 // locate finds what an argument leads to, through any symlink at its end.

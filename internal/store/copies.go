@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ipfsring/ipfsring/internal/ring/machine"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
 	"github.com/ipfsring/ipfsring/internal/store/copies"
 	"github.com/ipfsring/ipfsring/internal/store/names"
@@ -21,7 +20,7 @@ const (
 
 func (s *Store) openCopies(records records) {
 	roster := s.ring.Roster
-	s.Others = copies.NewCache(records, s.ring.Config.FS, filepath.Join(s.cfg.Data, "hosts"), s.cfg.Now)
+	s.Others = copies.NewCache(records, s.ring.Config.FS, filepath.Join(s.cfg.Data, "hosts"), s.host.Now)
 	s.Publisher = copies.NewPublisher(copies.Options{
 		Ring: records, Names: s.Names, Name: roster.Entry().GetName(), Self: roster.Self(),
 		Hosts: func() int { return len(roster.View().Hosts()) },
@@ -43,18 +42,14 @@ func (s *Store) openCopies(records records) {
 			_, err := s.ring.Disks.Own.Check(ctx, true)
 			return err
 		},
-		VerifyEvery: s.cfg.ScrubEvery, ReadOnly: s.cfg.ReadOnly, Workers: s.workers, Now: s.cfg.Now,
+		VerifyEvery: s.cfg.ScrubEvery, ReadOnly: s.host.ReadOnly, Workers: s.workers, Now: s.host.Now,
 	})
 	s.ring.Health.NamesLag = s.Publisher.Lag
 }
 
 // attach does not fail: a host that is cut off starts with the names that it has.
 func (s *Store) attach() {
-	err := s.Publisher.Attach(s.workers.Context)
-	if s.ring.Disks.OwnWasMissing {
-		s.cfg.Log.Warnf("%s was missing, and is made again from the ring's copy", filepath.Join(s.cfg.Data, machine.OwnDir))
-	}
-	s.workers.Warn(err, "the names cannot be compared with the ring's copy")
+	s.workers.Warn(s.Publisher.Attach(s.workers.Context), "the names cannot be compared with the ring's copy")
 }
 
 // publishLast lets other hosts read and find the latest names while this one is away,

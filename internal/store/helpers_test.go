@@ -110,7 +110,7 @@ func (h *host) open() error {
 	if err != nil {
 		return err
 	}
-	opened, err := store.Open(ring, store.Config{Data: dataDir, Trash: api.DefaultTrash, History: api.DefaultHistory, Log: log, Now: h.now, NewHash: h.newHash})
+	opened, err := store.Open(ring, store.Config{Data: dataDir, Trash: api.DefaultTrash, History: api.DefaultHistory})
 	if err == nil {
 		err = ring.Start(ctx)
 	}

@@ -4,19 +4,14 @@ package store
 
 import (
 	"context"
-	"crypto/sha1"
-	"hash"
 	"path/filepath"
 	"time"
-
-	"github.com/sirupsen/logrus"
 
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/loops"
 	"github.com/ipfsring/ipfsring/internal/ring/host"
 	"github.com/ipfsring/ipfsring/internal/ring/machine"
 	"github.com/ipfsring/ipfsring/internal/ring/quorum"
-	"github.com/ipfsring/ipfsring/internal/ring/wire"
 	"github.com/ipfsring/ipfsring/internal/store/check"
 	"github.com/ipfsring/ipfsring/internal/store/content"
 	"github.com/ipfsring/ipfsring/internal/store/copies"
@@ -30,11 +25,10 @@ import (
 	"github.com/ipfsring/ipfsring/internal/store/search"
 )
 
-// Config has the settings of a host's store.
+// Config has the settings of a host's store. Its log, clock, hash and network are the host's.
 type Config struct {
 	// Data is the data directory.
-	Data     string
-	ReadOnly bool
+	Data string
 	// SyncOnClose makes closing a changed file wait for the disks.
 	SyncOnClose bool
 	// Trash is how long removed files can be restored.
@@ -47,13 +41,6 @@ type Config struct {
 	ScrubEvery time.Duration
 	// CacheSize bounds the fragments of other hosts that are kept for the next read.
 	CacheSize int64
-
-	Log *logrus.Logger
-	// Network is nil for a host that is alone.
-	Network wire.Network
-	// Now and NewHash default to the real clock and SHA-1.
-	Now     func() time.Time
-	NewHash func() hash.Hash
 }
 
 // A Store has the parts of one host's store. Each is safe for concurrent use.
@@ -80,6 +67,7 @@ type Store struct {
 	Hosts *peers.Hosts
 
 	cfg     Config
+	host    host.Config
 	ring    *host.Host
 	notices *objects.Notices
 	workers *loops.Workers
@@ -97,29 +85,23 @@ type records struct {
 
 // Open returns the store on top of a host's part of the ring.
 func Open(ring *host.Host, cfg Config) (s *Store, err error) {
-	if cfg.Now == nil {
-		cfg.Now = time.Now
-	}
-	if cfg.NewHash == nil {
-		cfg.NewHash = sha1.New
-	}
-	s = &Store{cfg: cfg, ring: ring, workers: loops.NewWorkers(cfg.Log)}
-	if s.Names, err = names.Open(ring.Disks.Own, names.Options{Now: cfg.Now, History: cfg.History, ReadOnly: cfg.ReadOnly}); err != nil {
+	s = &Store{cfg: cfg, host: ring.Config, ring: ring, workers: loops.NewWorkers(ring.Config.Log)}
+	if s.Names, err = names.Open(ring.Disks.Own, names.Options{Now: s.host.Now, History: cfg.History, ReadOnly: s.host.ReadOnly}); err != nil {
 		return nil, err
 	}
-	if ring.Disks.Own.Lossy() && !cfg.ReadOnly {
+	if ring.Disks.Own.Lossy() && !s.host.ReadOnly {
 		s.workers.Warn(s.Names.DropHollow(), "names that have lost their content cannot be dropped")
 	}
 	records := records{ring.Reader, ring.Writer, ring.Syncer, ring.Machines, ring.Machines.Leases}
-	if s.Content, err = content.New(records, cfg.contentOptions()); err != nil {
+	if s.Content, err = content.New(records, s.contentOptions()); err != nil {
 		return nil, err
 	}
 	s.openCopies(records)
 	garbage := loops.NewAlarm()
-	s.Hosts = &peers.Hosts{Members: ring.Peers, Network: cfg.Network, Local: upkeep{s}}
+	s.Hosts = &peers.Hosts{Members: ring.Peers, Network: s.host.Network, Local: upkeep{s}}
 	s.Objects = objects.New(objects.Options{
 		Ring: records, Self: ring.Roster.Self(), Lease: records.Lease,
-		Content: s.Content, Names: s.Names, Garbage: garbage, Workers: s.workers, Now: cfg.Now,
+		Content: s.Content, Names: s.Names, Garbage: garbage, Workers: s.workers, Now: s.host.Now,
 	})
 	catalog := &s.Objects.Catalog
 	s.notices = objects.NewNotices(s.Hosts)
@@ -128,31 +110,31 @@ func Open(ring *host.Host, cfg Config) (s *Store, err error) {
 	s.Folders = folder.NewReader(catalog)
 	s.Namespace = namespace.New(namespace.Config{
 		Names: s.Names, Content: s.Content, Objects: s.Objects, Trash: s.Trash, Folders: s.Folders,
-		Hosts: hostNames{s}, Disks: disks{s}, SyncOnClose: cfg.SyncOnClose, Now: cfg.Now, Log: cfg.Log,
+		Hosts: hostNames{s}, Disks: disks{s}, SyncOnClose: cfg.SyncOnClose, Now: s.host.Now, Log: s.host.Log,
 	})
 	s.Trash.Watch(s.Namespace)
 	s.Snapshots = &folder.Snapshotter{Names: s.Names, Namespace: s.Namespace, Files: s.Objects}
 	s.History = &history.Keeper{
-		Names: s.Names, Namespace: s.Namespace, Files: s.Objects, Trash: s.Trash, Length: cfg.History, Workers: s.workers, Now: cfg.Now,
+		Names: s.Names, Namespace: s.Namespace, Files: s.Objects, Trash: s.Trash, Length: cfg.History, Workers: s.workers, Now: s.host.Now,
 	}
-	s.Indexer = &search.Indexer{Ring: records, Origin: s.Publisher.Origin, Host: ring.Roster.Entry().GetName(), Names: s.Names, Log: cfg.Log}
+	s.Indexer = &search.Indexer{Ring: records, Origin: s.Publisher.Origin, Host: ring.Roster.Entry().GetName(), Names: s.Names, Log: s.host.Log}
 	s.Searcher = search.Searcher{Ring: ring.Reader, Files: catalog, Host: s.Indexer.Host, Upgraded: s.Indexer.Upgraded}
-	s.Pruner = &gc.Pruner{Hosts: s.Hosts, Copies: s.Others, Files: catalog, Trash: s.Trash, Folders: s.Folders, Now: cfg.Now}
+	s.Pruner = &gc.Pruner{Hosts: s.Hosts, Copies: s.Others, Files: catalog, Trash: s.Trash, Folders: s.Folders, Now: s.host.Now}
 	s.Collector = &gc.Collector{Hosts: s.Hosts, Garbage: garbage, Workers: s.workers}
 	s.Scrubber = &check.Scrubber{
 		Subject: check.Subject{Files: catalog, Trash: s.Trash, Folders: s.Folders, Names: s.Names},
 		Copies:  ring.Scrubber, CheckMachine: ring.Router.CheckEntry,
-		Every: cfg.ScrubEvery, ReadOnly: cfg.ReadOnly, Workers: s.workers, Now: cfg.Now,
+		Every: cfg.ScrubEvery, ReadOnly: s.host.ReadOnly, Workers: s.workers, Now: s.host.Now,
 	}
 	s.Checker = &check.Checker{Converge: ring.Driver.Converge, Machines: ring.Health.Machines, Hosts: s.Hosts, Scrubber: s.Scrubber}
 	return s, s.Scrubber.Load()
 }
 
-func (cfg Config) contentOptions() content.Options {
-	o := content.Options{NewHash: cfg.NewHash, TempDir: filepath.Join(cfg.Data, "tmp")}
-	if cfg.Network != nil && cfg.CacheSize > 0 && !cfg.ReadOnly {
-		o.CacheDir = filepath.Join(cfg.Data, "cache")
-		o.CacheSize = cfg.CacheSize
+func (s *Store) contentOptions() content.Options {
+	o := content.Options{NewHash: s.host.NewHash, TempDir: filepath.Join(s.cfg.Data, "tmp")}
+	if s.host.Network != nil && s.cfg.CacheSize > 0 && !s.host.ReadOnly {
+		o.CacheDir = filepath.Join(s.cfg.Data, "cache")
+		o.CacheSize = s.cfg.CacheSize
 	}
 	return o
 }
@@ -162,17 +144,17 @@ func (s *Store) Start() {
 	s.attach()
 	s.workers.Go(s.Publisher.Run)
 	s.workers.Go(s.Scrubber.Run)
-	if !s.cfg.ReadOnly {
+	if !s.host.ReadOnly {
 		s.workers.Go(s.Indexer.Run)
 		s.workers.Go(s.Indexer.RunUpgrade)
 		s.workers.Go(s.Collector.Run)
 		s.workers.Go(s.Publisher.Maintain)
 		s.workers.Go(s.History.Run)
 	}
-	if !s.cfg.ReadOnly && s.cfg.PruneAfter > 0 {
+	if !s.host.ReadOnly && s.cfg.PruneAfter > 0 {
 		s.workers.Go(func(ctx context.Context) { s.Pruner.Run(ctx, s.cfg.PruneAfter) })
 	}
-	if s.cfg.Network != nil {
+	if s.host.Network != nil {
 		s.workers.Go(s.notices.Run)
 		s.workers.Go(s.Follower.Run)
 	}
@@ -180,7 +162,7 @@ func (s *Store) Start() {
 
 // Index publishes the words of the latest names now, if it can.
 func (s *Store) Index(ctx context.Context) {
-	if !s.cfg.ReadOnly {
+	if !s.host.ReadOnly {
 		s.workers.Warn(s.Indexer.Index(ctx), "words cannot be indexed")
 	}
 }
@@ -206,6 +188,6 @@ func (s *Store) Close() {
 	s.workers.Stop()
 	s.Content.Close()
 	if err := s.Others.Close(); err != nil {
-		s.cfg.Log.WithError(err).Warn("the cache of other hosts' names cannot be deleted")
+		s.host.Log.WithError(err).Warn("the cache of other hosts' names cannot be deleted")
 	}
 }

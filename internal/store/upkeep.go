@@ -56,10 +56,10 @@ func (u upkeep) Survey(ctx context.Context, req *wire.SurveyRequest) (*wire.Surv
 		return nil, err
 	}
 	if !nextExpiry.IsZero() {
-		u.Collector.Garbage.Set(nextExpiry.Sub(u.cfg.Now()))
+		u.Collector.Garbage.Set(nextExpiry.Sub(u.host.Now()))
 	}
 	err = u.Names.EmptyTrash(req.GetEverything())
-	if err == nil && req.GetEverything() && !u.cfg.ReadOnly {
+	if err == nil && req.GetEverything() && !u.host.ReadOnly {
 		err = u.History.Collect(ctx)
 	}
 	return reply, err
@@ -84,7 +84,7 @@ func (u upkeep) Verify(ctx context.Context, req *wire.VerifyRequest) (*wire.Veri
 	}
 	loss, err := u.Publisher.Verify(ctx, req.GetRepair())
 	if loss != "" {
-		findings = append(findings, &wire.Finding{Detail: loss, Repaired: req.GetRepair() && !u.cfg.ReadOnly && err == nil})
+		findings = append(findings, &wire.Finding{Detail: loss, Repaired: req.GetRepair() && !u.host.ReadOnly && err == nil})
 	}
 	// A host that is down is reported by itself.
 	if errors.Is(err, fault.Unreachable) {

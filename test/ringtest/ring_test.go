@@ -108,7 +108,7 @@ func (h *host) open() *host {
 	h.Host, err = ringhost.Open(h.cfg)
 	rig.Must(h.ring.t, err)
 	h.endpoint = h.ring.net.Network(h.Roster.Self())
-	h.store, err = store.Open(h.Host, store.Config{Data: h.cfg.Data, Trash: api.DefaultTrash, History: api.DefaultHistory, Log: h.cfg.Log, Network: h.cfg.Network, Now: h.cfg.Now})
+	h.store, err = store.Open(h.Host, store.Config{Data: h.cfg.Data, Trash: api.DefaultTrash, History: api.DefaultHistory})
 	rig.Must(h.ring.t, err)
 	return h
 }

@@ -66,13 +66,8 @@ func Until(parent context.Context, delay time.Duration, done func() bool) (conte
 	ctx, cancel := context.WithCancel(parent)
 	timer := time.AfterFunc(delay, func() {
 		defer cancel()
-		ticker := time.NewTicker(pollEvery)
-		defer ticker.Stop()
 		for ctx.Err() == nil && !done() {
-			select {
-			case <-ticker.C:
-			case <-ctx.Done():
-			}
+			Pause(ctx, pollEvery)
 		}
 	})
 	return ctx, func() {

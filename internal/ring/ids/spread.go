@@ -26,7 +26,7 @@ type spread struct {
 	share  float64 // on the dial
 
 	members []dht.Member // in ring order; their IDs no longer count
-	seats   []seat       // parallel to members
+	spots   []hostSpot   // parallel to members
 	hosts   []hostLoad
 	hostOf  map[string]int // index in hosts
 
@@ -34,8 +34,8 @@ type spread struct {
 	old, count int // machines before the join, and joining
 }
 
-// A seat is a machine's spot and the index of its host.
-type seat struct {
+// A hostSpot is a machine's spot and the index of its host.
+type hostSpot struct {
 	spot int64
 	host int
 }
@@ -65,9 +65,9 @@ func newSpread(d dial, existing []dht.Member, newcomer dht.Member, count, copies
 			p.hostOf[m.Host] = len(p.hosts)
 			p.hosts = append(p.hosts, hostLoad{})
 		}
-		p.seats = append(p.seats, seat{spot: d.spot(m.ID), host: p.hostOf[m.Host]})
+		p.spots = append(p.spots, hostSpot{spot: d.spot(m.ID), host: p.hostOf[m.Host]})
 	}
-	for i, s := range p.seats {
+	for i, s := range p.spots {
 		p.hosts[s.host].old++
 		p.hosts[s.host].owns += float64(p.owned(i)) / p.share
 	}
@@ -102,7 +102,7 @@ func (p *spread) fill() []int64 {
 			}
 		}
 		taken := float64(best.length) / p.share
-		p.hosts[p.seats[best.index].host].owns -= taken
+		p.hosts[p.spots[best.index].host].owns -= taken
 		p.hosts[0].owns += taken
 		spots[placed] = p.insert(best)
 	}
@@ -112,14 +112,14 @@ func (p *spread) fill() []int64 {
 // owned returns the length of what the machine at index owns.
 func (p *spread) owned(index int) int64 {
 	if index == 0 {
-		return p.dial.size - (p.seats[len(p.seats)-1].spot - p.seats[0].spot)
+		return p.dial.size - (p.spots[len(p.spots)-1].spot - p.spots[0].spot)
 	}
-	return p.seats[index].spot - p.seats[index-1].spot
+	return p.spots[index].spot - p.spots[index-1].spot
 }
 
 // cheapestCuts returns up to limit cuts, best first, judged by ownership alone.
 func (p *spread) cheapestCuts(limit int) []cut {
-	unplaced := p.old + p.count - len(p.seats)
+	unplaced := p.old + p.count - len(p.spots)
 	cuts := make([]cut, 0, limit+1)
 	consider := func(index int, whole int64, length float64) {
 		c := cut{index: index, length: max(1, min(int64(length+0.5), whole-1))}
@@ -132,7 +132,7 @@ func (p *spread) cheapestCuts(limit int) []cut {
 			cuts = slices.Insert(cuts, at, c)[:min(len(cuts)+1, limit)]
 		}
 	}
-	for i := range p.seats {
+	for i := range p.spots {
 		whole := p.owned(i)
 		length := float64(whole)
 		if whole < 2 || length < p.share/2 {
@@ -153,7 +153,7 @@ func (p *spread) ownershipCost(c cut, whole int64) float64 {
 	taken := float64(c.length) / p.share
 	left := float64(whole-c.length) / p.share
 	cost := ownershipWeight * -2 * taken * left
-	if loser := p.seats[c.index].host; loser != 0 {
+	if loser := p.spots[c.index].host; loser != 0 {
 		cost += p.hosts[loser].costOfGaining(-taken) + p.hosts[0].costOfGaining(taken)
 	}
 	return cost
@@ -180,7 +180,7 @@ func (p *spread) costWithCopies(c cut) float64 {
 	holds := make([]float64, len(p.hosts))
 	for n := range ring.All() {
 		for _, h := range ring.Holders(n.ID, copies, nil) {
-			holds[p.seats[h.Index()].host] += float64(p.owned(n.Index())) / p.share / float64(copies)
+			holds[p.spots[h.Index()].host] += float64(p.owned(n.Index())) / p.share / float64(copies)
 		}
 	}
 	cost := 0.0
@@ -190,22 +190,22 @@ func (p *spread) costWithCopies(c cut) float64 {
 	return cost
 }
 
-// insert seats a new machine and returns its spot.
+// insert places a new machine and returns its spot.
 func (p *spread) insert(c cut) int64 {
-	next := p.seats[c.index].spot
+	next := p.spots[c.index].spot
 	spot := p.dial.ahead(p.owned(c.index)-c.length, next)
 	index := c.index
 	if spot > next { // before zero, so it comes last
-		index = len(p.seats)
+		index = len(p.spots)
 	}
-	p.seats = slices.Insert(p.seats, index, seat{spot: spot})
+	p.spots = slices.Insert(p.spots, index, hostSpot{spot: spot})
 	p.members = slices.Insert(p.members, index, p.newcomer)
 	return spot
 }
 
 // remove undoes insert.
 func (p *spread) remove(spot int64) {
-	index := slices.Index(p.seats, seat{spot: spot})
-	p.seats = slices.Delete(p.seats, index, index+1)
+	index := slices.Index(p.spots, hostSpot{spot: spot})
+	p.spots = slices.Delete(p.spots, index, index+1)
 	p.members = slices.Delete(p.members, index, index+1)
 }

@@ -50,8 +50,6 @@ type Disks struct {
 	// Own is a store for what belongs to this host alone. Its updates reach the
 	// disk in order with those of the machines.
 	Own *blobstore.Store
-	// OwnWasMissing says that Own is new, though the host is not.
-	OwnWasMissing bool
 
 	set    *Set
 	roster *membership.Roster
@@ -88,11 +86,12 @@ func OpenDisks(set *Set, roster *membership.Roster, disks []*wire.Disk, founding
 	}
 	d.Group = group
 	d.Own = stores[0]
-	d.OwnWasMissing = d.Own == nil && !founding
+	wasMissing := d.Own == nil && !founding
 	switch {
-	case d.OwnWasMissing && !o.OwnIsCopied:
+	case wasMissing && !o.OwnIsCopied:
 		err = fault.Damaged.Errorf("%s is missing; restore it from a backup", specs[0].Dir)
-	case d.OwnWasMissing:
+	case wasMissing:
+		set.Log.Warnf("%s was missing, and is made again from the ring's copy", specs[0].Dir)
 		err = group.Destroy(specs[0])
 	}
 	if d.Own == nil && err == nil {

@@ -79,10 +79,10 @@ func TestFilesOfEverySizeComeBack(t *testing.T) {
 			var sent int64
 			stored, err := client.Upload(t.Context(), api.Upload{PutRequest: api.PutRequest{}, Body: body}, func(n int64) { sent += n })
 			must(t, err)
-			content, err := client.OpenStream(t.Context(), api.Ref(stored.Key), "")
+			content, err := client.Open(t.Context(), api.Ref(stored.Key), "")
 			must(t, err)
 			var got bytes.Buffer
-			_, err = content.WriteTo(&got)
+			_, err = api.Copy(&got, content)
 			must(t, errors.Join(err, content.Close()))
 			if !bytes.Equal(got.Bytes(), data) || sent != int64(size) {
 				t.Errorf("of %d bytes from a %T, %d were sent and %d came back", size, body, sent, got.Len())
@@ -156,10 +156,10 @@ func TestDamageMidwayIsAnError(t *testing.T) {
 	_, client := start(t, svc)
 	key := svc.Add("", noise(3*chunkSize))
 	svc.FailReads(key, 2*chunkSize)
-	content, err := client.OpenStream(t.Context(), api.Ref(key), "")
+	content, err := client.Open(t.Context(), api.Ref(key), "")
 	must(t, err)
 	defer func() { _ = content.Close() }()
-	if n, err := content.WriteTo(io.Discard); n != 2*chunkSize || fault.Of(err) != fault.Damaged {
+	if n, err := api.Copy(io.Discard, content); n != 2*chunkSize || fault.Of(err) != fault.Damaged {
 		t.Errorf("WriteTo = %d, %v", n, err)
 	}
 	if _, err := content.ReadAt(make([]byte, 9), 0); err != nil {

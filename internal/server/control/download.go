@@ -12,23 +12,17 @@ import (
 	"github.com/ipfsring/ipfsring/internal/base/fault"
 )
 
-// Content is an open file whose WriteTo streams all of it in one request.
-type Content interface {
-	api.Content
-	io.WriterTo
-}
-
-// Open implements api.Files with OpenStream.
+// Open implements api.Files. The file can be read until ctx ends.
 func (c *Client) Open(ctx context.Context, key api.KeyRef, from api.MachineRef) (api.Content, error) {
-	return c.OpenStream(ctx, key, from)
-}
-
-// OpenStream opens a file, which can be read until ctx ends.
-func (c *Client) OpenStream(ctx context.Context, key api.KeyRef, from api.MachineRef) (Content, error) {
 	return c.open(ctx, request{Op: opOpen, Key: key, Machine: from})
 }
 
-func (c *Client) open(ctx context.Context, req request) (Content, error) {
+// OpenPath implements api.Names. The file can be read until ctx ends.
+func (c *Client) OpenPath(ctx context.Context, path api.Name, from api.MachineRef) (api.Content, error) {
+	return c.open(ctx, request{Op: opOpenPath, Name: path, Machine: from})
+}
+
+func (c *Client) open(ctx context.Context, req request) (api.Content, error) {
 	w, err := c.acquire(ctx)
 	if err != nil {
 		return nil, err
@@ -89,6 +83,7 @@ func (f *remoteContent) ReadAt(p []byte, offset int64) (int, error) {
 	return int(n), err
 }
 
+// WriteTo streams all of the file in one request.
 func (f *remoteContent) WriteTo(out io.Writer) (int64, error) { return f.read(out, 0, f.info.Size) }
 
 func (f *remoteContent) read(out io.Writer, offset, length int64) (done int64, err error) {

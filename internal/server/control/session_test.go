@@ -164,12 +164,12 @@ func FuzzClient(f *testing.F) {
 	f.Fuzz(func(t *testing.T, input []byte) {
 		client := &Client{path: pretend(t, input)}
 		defer client.Close()
-		content, err := client.OpenStream(t.Context(), "abcdef", "")
+		content, err := client.Open(t.Context(), "abcdef", "")
 		if err != nil {
 			return
 		}
 		defer func() { _ = content.Close() }()
-		if n, err := content.WriteTo(io.Discard); err == nil && n != content.Info().Size {
+		if n, err := api.Copy(io.Discard, content); err == nil && n != content.Info().Size {
 			t.Errorf("%d of %d bytes passed for the whole", n, content.Info().Size)
 		}
 	})

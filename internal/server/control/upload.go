@@ -194,3 +194,8 @@ func (w *wire) copyFrom(file *os.File, size int) error {
 	}
 	return nil
 }
+
+// PutTo implements api.Names.
+func (c *Client) PutTo(ctx context.Context, req api.PutToRequest, body io.Reader) (api.Stored, error) {
+	return c.Upload(ctx, api.Upload{To: &req, Body: body}, func(int64) {})
+}

@@ -187,9 +187,11 @@ func (d *daemon) checkPaths() error {
 		return mountpoint.CheckAccess(cfg.AllowOther)
 	}
 	// A new ring is refused before its data directory is made.
-	if hides, err := mountpoint.Prepare(cfg.Mount); err != nil {
+	hides, err := mountpoint.Prepare(cfg.Mount)
+	if err != nil {
 		return err
-	} else if hides {
+	}
+	if hides {
 		return fault.Refused.Errorf("the mount point %s is in use: it has files that the mount would hide; choose an empty directory", cfg.Mount)
 	}
 	return mountpoint.CheckAccess(cfg.AllowOther)

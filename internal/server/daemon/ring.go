@@ -79,8 +79,8 @@ func (d *daemon) openRing(ctx context.Context) (err error) {
 	d.onStop(closeNode)
 	d.onStop(d.host.Quiesce)
 	d.store, err = store.Open(d.host, store.Config{
-		Data: cfg.Data, ReadOnly: cfg.ReadOnly, SyncOnClose: d.cfg.Sync, Trash: d.cfg.Trash, ScrubEvery: d.cfg.ScrubEvery,
-		History: d.cfg.History, PruneAfter: d.cfg.PruneAfter, CacheSize: d.cfg.CacheSize, Log: d.log, Network: cfg.Network,
+		Data: cfg.Data, SyncOnClose: d.cfg.Sync, Trash: d.cfg.Trash, ScrubEvery: d.cfg.ScrubEvery,
+		History: d.cfg.History, PruneAfter: d.cfg.PruneAfter, CacheSize: d.cfg.CacheSize,
 	})
 	if err != nil {
 		return err

@@ -24,7 +24,7 @@ const (
 	collectDelay    = 300 * time.Millisecond
 	firstCollection = 3 * time.Second
 	maxCollectRetry = 30 * time.Second
-	// restFactor keeps collections, which go through every record, to a small part of the time.
+	// restFactor keeps collections and prunes, which go through every record, to a small part of the time.
 	restFactor = 20
 )
 

@@ -61,8 +61,6 @@ func (p *Pruner) Prune(ctx context.Context, req api.PruneRequest, report func(ob
 
 // Run prunes, now and then until ctx ends, what has had no name for some time.
 func (p *Pruner) Run(ctx context.Context, olderThan time.Duration) {
-	// A prune goes through every file, so restFactor keeps it to a small part of the time.
-	const restFactor = 20
 	interval := min(max(olderThan/8, time.Second), time.Hour)
 	workers := p.Files.Workers
 	for wait := min(interval, time.Minute); loops.Pause(ctx, wait); {

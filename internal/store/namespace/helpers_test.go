@@ -53,7 +53,7 @@ func start(t *testing.T) *host {
 		Log:   log, FS: model, Now: time.Now, Manual: true,
 	})
 	must(t, err)
-	opened, err := store.Open(ring, store.Config{Data: t.TempDir(), Trash: api.DefaultTrash, History: api.DefaultHistory, Log: log})
+	opened, err := store.Open(ring, store.Config{Data: t.TempDir(), Trash: api.DefaultTrash, History: api.DefaultHistory})
 	must(t, err)
 	must(t, ring.Start(ctx))
 	t.Cleanup(func() {

@@ -33,6 +33,11 @@ func spellings(text string) iter.Seq2[string, bool] {
 		// This one mark folds to a letter, so it can begin a word.
 		text = strings.ReplaceAll(norm.NFKD.String(strings.Map(visible, text)), "\u0345", "ι")
 	}
+	return runs(text)
+}
+
+// runs yields the words of a text as they stand, and for each whether a star follows it.
+func runs(text string) iter.Seq2[string, bool] {
 	return func(yield func(string, bool) bool) {
 		start := -1
 		// The added space ends the last word.

@@ -21,23 +21,12 @@ import (
 // (NFKC) and case-folded. Spaces, punctuation, symbols and invalid UTF-8
 // separate words. Invisible characters, such as a soft hyphen, are dropped.
 func Split(name string) []string {
-	name = fold(name)
 	var words []string
 	seen := map[string]bool{}
-	start := -1 // of the word being read
-	// The added space ends the last word.
-	for i, r := range name + " " {
-		switch {
-		case inWord(r, start >= 0):
-			if start < 0 {
-				start = i
-			}
-		case start >= 0:
-			if word := name[start:i]; !seen[word] {
-				seen[word] = true
-				words = append(words, word)
-			}
-			start = -1
+	for word := range runs(fold(name)) {
+		if !seen[word] {
+			seen[word] = true
+			words = append(words, word)
 		}
 	}
 	return words

@@ -64,7 +64,7 @@ func Start(t testing.TB, cfg host.Flags, hooks Hooks) *Service {
 	if err != nil {
 		t.Fatal(err)
 	}
-	store, err := store.Open(host, store.Config{Data: cfg.Data, ReadOnly: cfg.ReadOnly, Trash: api.DefaultTrash, History: api.DefaultHistory, Log: log})
+	store, err := store.Open(host, store.Config{Data: cfg.Data, Trash: api.DefaultTrash, History: api.DefaultHistory})
 	if err != nil {
 		t.Fatal(errors.Join(err, host.Close()))
 	}
