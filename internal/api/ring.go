@@ -70,8 +70,9 @@ type Machine struct {
 	// Files and Bytes count the files that it owns, and their sizes.
 	Files int64 `json:"files"`
 	Bytes int64 `json:"bytes"`
-	// DeduplicatedBytes is the plain length of the small files and the fragments that it owns.
-	DeduplicatedBytes int64 `json:"deduplicated_bytes"`
+	// BodyBytes is the plain length of the small files and the fragments that it owns.
+	// Copies of names are among those, so only the status can tell what files take.
+	BodyBytes int64 `json:"-"`
 	// Share is the part of the identifier space that it owns, from 0 to 1.
 	Share float64 `json:"share"`
 	// DiskBytes is the size of its directory, fragments and copies included.

@@ -20,7 +20,7 @@ type Status struct {
 	Files     int64  `json:"files"`
 	Bytes     int64  `json:"bytes"`
 	// DeduplicatedBytes is one copy of the distinct small files and fragments, without
-	// holes and before compression. Fragments of removed files count until they are collected.
+	// holes and before compression. Fragments that nothing needs count until they are collected.
 	DeduplicatedBytes int64 `json:"deduplicated_bytes"`
 	// DiskBytes is what the machines of the hosts that are up take on disk.
 	DiskBytes int64 `json:"disk_bytes"`

@@ -157,6 +157,28 @@ func TestSyncedNamesSurviveAPowerCutOfEveryHost(t *testing.T) {
 	}
 }
 
+func TestCopiesOfNamesAreNoDeduplicatedBytes(t *testing.T) {
+	t.Parallel()
+	r := newRing(t, 3, twoMachines)
+	writer := r.hosts[0]
+	const size = 1000
+	writer.fill(1, size, 1)
+	for i := range uint64(20) {
+		writer.link(fmt.Sprint(i), hex.EncodeToString(rig.Noise(2000, i)))
+	}
+	for _, h := range r.hosts {
+		h.sync()
+	}
+	r.converge()
+	if head := writer.head(); head.Dump.Bytes+head.Log.Bytes < 20*size {
+		t.Fatalf("the names have not been copied: %+v", head)
+	}
+	status, err := r.hosts[1].Health.Status(r.ctx)
+	if err != nil || status.DeduplicatedBytes != size {
+		t.Errorf("a file of %d bytes is %d without repeats (%v)", size, status.DeduplicatedBytes, err)
+	}
+}
+
 func TestALongLogGivesWayToADump(t *testing.T) {
 	t.Parallel()
 	r := newRing(t, 3, twoMachines)

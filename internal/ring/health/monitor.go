@@ -138,9 +138,10 @@ func (m *Monitor) Status(ctx context.Context) (api.Status, error) {
 	for _, row := range machines {
 		s.Files += row.Files
 		s.Bytes += row.Bytes
-		s.DeduplicatedBytes += row.DeduplicatedBytes
+		s.DeduplicatedBytes += row.BodyBytes
 		s.DiskBytes += row.DiskBytes
 	}
+	s.DeduplicatedBytes = max(s.DeduplicatedBytes-m.copiedNameBytes(ctx), 0)
 	for _, host := range v.Hosts() {
 		report, up := reports[host.HostID()]
 		if !up {
@@ -163,24 +164,51 @@ func (m *Monitor) Status(ctx context.Context) (api.Status, error) {
 	} else if unbalanced {
 		s.Warnings = append(s.Warnings, "the hosts' shares will follow their capacities once every host is up and takes changes")
 	}
-	could := min(v.Replicas, v.Routes.Zones())
-	can := v.Zones(func(member *placement.Member) bool { return member.Writable() && m.Peers.Alive(member) })
-	roomy := v.Zones(func(member *placement.Member) bool {
-		return member.Writable() && m.Peers.Alive(member) && !member.Full()
-	})
-	s.Degraded = roomy < could || s.Damaged > 0 || m.Peers.DownZones(v) > 0 && (s.Pending > 0 || could == 1)
+	zones := countZones(v, m.Peers.Alive)
+	s.Degraded = zones.roomy < zones.wanted || s.Damaged > 0 || m.Peers.DownZones(v) > 0 && (s.Pending > 0 || zones.wanted == 1)
 	s.Pending += s.NamesPending
-	if can < v.MinCopies {
-		s.Warnings = append(s.Warnings, v.TooFewZones(can).Error())
-	} else if can < could {
-		s.Warnings = append(s.Warnings, fmt.Sprintf("only %d of %d copies can be kept", can, could))
-	} else if roomy < could {
-		s.Warnings = append(s.Warnings, fmt.Sprintf("there is room for only %d of %d copies of new files", roomy, could))
+	if warning := zones.warning(v); warning != "" {
+		s.Warnings = append(s.Warnings, warning)
 	}
 	if self.GetGone() {
 		s.Warnings = append(s.Warnings, "this host has left the ring, and can be switched off")
 	}
 	return s, nil
+}
+
+// copiedNameBytes returns the length of the fragments that hold copies of names,
+// or 0 if their heads cannot be read now.
+func (m *Monitor) copiedNameBytes(ctx context.Context) (total int64) {
+	ctx, cancel := context.WithTimeout(ctx, membership.ReadDeadline)
+	defer cancel()
+	heads, _ := m.Reader.Heads(ctx)
+	for _, head := range heads {
+		total += head.Dump.Bytes + head.Log.Bytes
+	}
+	return total
+}
+
+// zoneCounts are the zones that should have a copy of a new file, those that
+// are up to take one, and those of them that have room.
+type zoneCounts struct{ wanted, up, roomy int }
+
+func countZones(v *placement.View, alive func(*placement.Member) bool) zoneCounts {
+	up := func(m *placement.Member) bool { return m.Writable() && alive(m) }
+	roomy := func(m *placement.Member) bool { return up(m) && !m.Full() }
+	return zoneCounts{wanted: min(v.Replicas, v.Routes.Zones()), up: v.Zones(up), roomy: v.Zones(roomy)}
+}
+
+// warning returns the gravest shortage of zones, or "".
+func (z zoneCounts) warning(v *placement.View) string {
+	switch {
+	case z.up < v.MinCopies:
+		return v.TooFewZones(z.up).Error()
+	case z.up < z.wanted:
+		return fmt.Sprintf("only %d of %d copies can be kept", z.up, z.wanted)
+	case z.roomy < z.wanted:
+		return fmt.Sprintf("there is room for only %d of %d copies of new files", z.roomy, z.wanted)
+	}
+	return ""
 }
 
 func offlineWarnings(v *placement.View, host *wire.Host) (warnings []string) {
@@ -238,7 +266,7 @@ func (m *Monitor) countOwned(ctx context.Context, v *placement.View, member *pla
 	fragments, errFragments := m.Reader.CountOwned(ctx, v, member, record.Fragments)
 	row.Files = files.GetCount()
 	row.Bytes = files.GetBytes()
-	row.DeduplicatedBytes = files.GetBodies() + fragments.GetBodies()
+	row.BodyBytes = files.GetBodies() + fragments.GetBodies()
 	return cmp.Or(errFiles, errFragments)
 }
 
