@@ -7,7 +7,7 @@ import (
 	"encoding/hex"
 	"fmt"
 
-	"lukechampine.com/blake3"
+	"github.com/zeebo/blake3"
 )
 
 // A Key names a file by the SHA-1 of its bytes.
