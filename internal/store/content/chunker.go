@@ -58,26 +58,59 @@ func (c *chunker) next(data []byte) (n int, cut bool) {
 	return n, false
 }
 
+// stride is how many bytes skim takes in one step.
+const stride = 8
+
+// shiftedGear has, for each byte of a step, the gear as it counts at the step's end.
+var shiftedGear = func() (tables [stride][256]uint64) {
+	for i := range tables {
+		for b, number := range gear {
+			tables[i][b] = number << (stride - 1 - i)
+		}
+	}
+	return tables
+}()
+
 // roll takes data into the hash h, up to the first byte that allows a cut.
 func roll(h uint64, data []byte) (n int, _ uint64) {
-	// Sums that do not wait for h let the processor take four bytes at once.
-	// The turn that has the cut is done again below.
-	for rest := data; len(rest) > 4; rest, n = rest[4:], n+4 {
-		one := gear[rest[0]]
-		two := one<<1 + gear[rest[1]]
-		three := two<<1 + gear[rest[2]]
-		next := h<<4 + (three<<1 + gear[rest[3]])
-		if h<<1+one < cutBelow || h<<2+two < cutBelow || h<<3+three < cutBelow || next < cutBelow {
-			break
+	for n < len(data) {
+		var skimmed int
+		skimmed, h = skim(&shiftedGear, cutBelow<<(stride-1), h, data[n:])
+		n += skimmed
+		for _, b := range data[n:min(n+stride, len(data))] {
+			n++
+			h = h<<1 + gear[b]
+			if h < cutBelow {
+				return n, h
+			}
 		}
-		h = next
 	}
-	for _, b := range data[n:] {
-		n++
-		h = h<<1 + gear[b]
-		if h < cutBelow {
+	return n, h
+}
+
+// skim takes whole steps into the hash h, and stops before one that may have a cut.
+//
+// Within a step, each sum is the hash so far, shifted by the bytes to come. So a
+// byte costs one addition, and a sum that is not below limit rules a cut out.
+// The tables and the limit are arguments, so that they stay in registers.
+func skim(tables *[stride][256]uint64, limit, h uint64, data []byte) (n int, _ uint64) {
+	for ; n+stride <= len(data); n += stride {
+		step := (*[stride]byte)(data[n:])
+		s0 := h<<stride + tables[0][step[0]]
+		s1 := s0 + tables[1][step[1]]
+		s2 := s1 + tables[2][step[2]]
+		s3 := s2 + tables[3][step[3]]
+		if s0 < limit || s1 < limit || s2 < limit || s3 < limit {
 			break
 		}
+		s4 := s3 + tables[4][step[4]]
+		s5 := s4 + tables[5][step[5]]
+		s6 := s5 + tables[6][step[6]]
+		s7 := s6 + tables[7][step[7]]
+		if s4 < limit || s5 < limit || s6 < limit || s7 < limit {
+			break
+		}
+		h = s7
 	}
 	return n, h
 }

@@ -196,3 +196,30 @@ func TestReusedFragmentsStayLeasedUntilTheyHaveTheirReference(t *testing.T) {
 		must(t, d.Close())
 	})
 }
+
+// The chunker skims, and must find the same cuts as the plain hash at every place in a step.
+func TestSkimmingFindsEveryCut(t *testing.T) {
+	data := noise(16<<20, 9)
+	cuts := 0
+	var plain uint64
+	for end := 1; end <= len(data); end++ {
+		plain = plain<<1 + gear[data[end-1]]
+		if plain >= cutBelow {
+			continue
+		}
+		for back := range 2 * stride {
+			var h uint64
+			from := end - 1 - back
+			for _, b := range data[from-64 : from] {
+				h = h<<1 + gear[b]
+			}
+			if n, got := roll(h, data[from:]); n != back+1 || got != plain {
+				t.Fatalf("from %d, the cut is after %d bytes, want %d", from, n, back+1)
+			}
+		}
+		cuts++
+	}
+	if cuts < 32 {
+		t.Fatalf("only %d cuts were tried", cuts)
+	}
+}
