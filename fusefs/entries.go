@@ -31,6 +31,7 @@ func (fs *filesystem) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, 
 	if err == nil {
 		fs.answer(nodeID(attr.Ino), &attr, &out.EntryOut)
 		out.Fh = fs.handles.add(h)
+		out.OpenFlags = fs.modes.add(nodeID(attr.Ino), in.Flags)
 	} else if namespace.Refusal(err) == syscall.EEXIST && in.Flags&syscall.O_EXCL == 0 {
 		// The name came back from the trash after the kernel's lookup. ESTALE makes it look again.
 		err = syscall.ESTALE
@@ -50,6 +51,7 @@ func (fs *filesystem) Tmpfile(_ <-chan struct{}, in *fuse.CreateIn, out *fuse.Cr
 		attr.Nlink = 1
 		fs.answer(nodeID(attr.Ino), &attr, &out.EntryOut)
 		out.Fh = fs.handles.add(h)
+		out.OpenFlags = fs.modes.add(nodeID(attr.Ino), in.Flags)
 	}
 	return fs.finish(metrics.Open, start, err)
 }

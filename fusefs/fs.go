@@ -41,6 +41,7 @@ type filesystem struct {
 
 	nodes   nodeTable
 	handles handleTable
+	modes   cacheModes
 	kernel  notifier
 }
 
@@ -49,6 +50,7 @@ func newFilesystem(ns *namespace.Namespace, cfg Config, observer *metrics.Metric
 	return &filesystem{
 		RawFileSystem: fuse.NewDefaultRawFileSystem(), ctx: context.Background(),
 		cfg: cfg, ns: ns, observer: observer, uid: uint32(os.Getuid()), running: running, stop: stop,
+		modes: cacheModes{mayBypass: directIsSafe(kernelRelease()), open: map[nodeID]cacheMode{}},
 	}
 }
 

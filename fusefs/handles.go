@@ -105,11 +105,15 @@ func (fs *filesystem) withChange(number uint64, dropPrivileges bool, change func
 	})
 }
 
-func (fs *filesystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
+func (fs *filesystem) Write(interrupt <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
 	start := time.Now()
 	err := fs.withChange(in.Fh, in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0, func(h *namespace.Handle) error {
 		return h.Write(data, int64(in.Offset), writeMode(in))
 	})
+	// The kernel follows only a cached write with the FSYNC that O_SYNC and RWF_SYNC ask for.
+	if err == nil && in.Flags&syscall.O_DSYNC != 0 {
+		err = fs.sync(interrupt, &in.InHeader, in.Fh)
+	}
 	return uint32(len(data)), fs.finish(metrics.Write, start, err)
 }
 
@@ -135,13 +139,16 @@ func (fs *filesystem) Flush(interrupt <-chan struct{}, in *fuse.FlushIn) fuse.St
 
 func (fs *filesystem) Fsync(interrupt <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
 	start := time.Now()
-	ctx, cancel := fs.whileWanted(interrupt, &in.InHeader)
+	return fs.finish(metrics.Sync, start, fs.sync(interrupt, &in.InHeader, in.Fh))
+}
+
+func (fs *filesystem) sync(interrupt <-chan struct{}, in *fuse.InHeader, number uint64) error {
+	ctx, cancel := fs.whileWanted(interrupt, in)
 	defer cancel()
-	err := fs.withFile(in.Fh, func(h *namespace.Handle) error { return h.Store(ctx) })
-	if err == nil {
-		err = fs.ns.Sync()
+	if err := fs.withFile(number, func(h *namespace.Handle) error { return h.Store(ctx) }); err != nil {
+		return err
 	}
-	return fs.finish(metrics.Sync, start, err)
+	return fs.ns.Sync()
 }
 
 func (fs *filesystem) FsyncDir(cancel <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
@@ -149,6 +156,7 @@ func (fs *filesystem) FsyncDir(cancel <-chan struct{}, in *fuse.FsyncIn) fuse.St
 }
 
 func (fs *filesystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
+	fs.modes.remove(nodeID(in.NodeId))
 	fs.handles.release(in.Fh)
 	fs.ns.Deliver()
 }

@@ -70,8 +70,8 @@ func New(ns *namespace.Namespace, cfg Config, observer *metrics.Metrics) (*Mount
 		ExplicitDataCacheControl: true,
 		DisabledCapabilities:     fuse.CAP_EXPLICIT_INVAL_DATA,
 		// The first two spare a request for each truncating open, and for each write.
-		// The others leave the umask and the set-group-ID bit to the rules of ACLs.
-		ExtraCapabilities: fuse.CAP_ATOMIC_O_TRUNC | fuse.CAP_HANDLE_KILLPRIV_V2 | fuse.CAP_DONT_MASK | fuse.CAP_SETXATTR_EXT,
+		// The next two leave the umask and the set-group-ID bit to the rules of ACLs.
+		ExtraCapabilities: fuse.CAP_ATOMIC_O_TRUNC | fuse.CAP_HANDLE_KILLPRIV_V2 | fuse.CAP_DONT_MASK | fuse.CAP_SETXATTR_EXT | fuse.CAP_DIRECT_IO_ALLOW_MMAP,
 		// This makes the kernel enforce ACLs, and with them all permissions. It passes ACLs on either way.
 		EnableAcl:     cfg.AllowOther,
 		DisableSplice: true,

@@ -32,10 +32,6 @@ func writes(flags uint32) bool {
 }
 
 // openFlags spares a reader's close a request.
-//
-// No file gets FOPEN_DIRECT_IO. A write that skips the page cache leaves stale
-// pages to any reader that opens later, and the kernel does not follow it with
-// the FSYNC that O_SYNC and RWF_SYNC ask for.
 func openFlags(flags uint32) uint32 {
 	if writes(flags) {
 		return 0
@@ -60,6 +56,7 @@ func (fs *filesystem) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut
 	}
 	if err == nil {
 		out.Fh = fs.handles.add(h)
+		out.OpenFlags |= fs.modes.add(id, in.Flags)
 	}
 	return fs.finish(metrics.Open, start, err)
 }

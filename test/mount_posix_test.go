@@ -127,6 +127,18 @@ func TestACLsAreEnforcedForOtherUsers(t *testing.T) {
 	h.Shell(mountUnprivileged(`refused cat $M/granted`))
 }
 
+func TestAWriteTakesAProgramsCapabilitiesAway(t *testing.T) {
+	// Only root can give them.
+	if os.Geteuid() != 0 {
+		return
+	}
+	mountStart(t).Shell(`cd $M; give() { setfattr -n security.capability -v 0sAQAAAgAgAAAAAAAAAAAAAAAAAAA= $1; setfattr -n user.stays $1; }
+		echo x | tee appended changed > /dev/null; give appended; give changed; exec 3> open; give open
+		test "$(getfattr -m - appended changed open | grep -c capability)" = 3
+		echo y >> appended; echo y 1<> changed; echo y >&3
+		test "$(getfattr -m - appended changed open | grep '[.]' | sort -u)" = user.stays`)
+}
+
 func TestATemporaryFileCanBeGivenAName(t *testing.T) {
 	h := mountStart(t)
 	h.Shell(`mkdir $M/d; setfacl -dm u:12:r $M/d; : > $M/d/taken`)

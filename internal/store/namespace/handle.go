@@ -101,6 +101,9 @@ const (
 
 // Write writes all of data, or fails.
 func (h *Handle) Write(data []byte, offset int64, mode WriteMode) error {
+	if err := h.file.dropCapabilities(); err != nil {
+		return err
+	}
 	h.lock()
 	defer h.unlock()
 	if mode == AtEnd {

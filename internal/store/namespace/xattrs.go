@@ -263,6 +263,26 @@ func (ns *Namespace) setXattr(ino names.Ino, change XattrChange, alsoChange func
 	return ns.orphans.change(ino, touch)
 }
 
+// capabilitiesXattr gives a program privileges.
+const capabilitiesXattr = "security.capability"
+
+// dropCapabilities takes a program's privileges away, as a write must. The
+// kernel does that only before a cached write. The caller does not hold f.mu.
+func (f *openFile) dropCapabilities() error {
+	if n := f.inode.Load(); n.XattrSize == 0 && len(n.Links) > 0 {
+		return nil
+	}
+	_, err := GetXattr(context.Background(), f.ns.Name(f.ino), capabilitiesXattr)
+	if Refusal(err) == syscall.ENODATA {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	defer f.ns.notices.changed(f.ino)
+	return f.ns.setXattr(f.ino, XattrChange{Xattr: names.Xattr{Name: capabilitiesXattr}, Mode: names.XattrClear}, func(*names.Inode) {})
+}
+
 // Inherit gives a new inode the mode that it gets in a folder, and returns its
 // ACLs. A default ACL of the folder takes the place of the umask.
 func (e *Editor) Inherit(folder names.Ino, n *names.Inode) (attrs []names.Xattr, err error) {
