@@ -96,7 +96,7 @@ func (r *ring) add(skew time.Duration) *host {
 	rig.Must(r.t, errors.Join(disk.MakeDirs(h.cfg.FS, h.cfg.Data), disk.MakeDirs(disk.OS{}, h.cfg.Data)))
 	if len(r.hosts) > 0 {
 		seed := r.hosts[0].Gossip
-		h.cfg.Seed = func(bool) (*wire.View, error) { return seed.View(), nil }
+		h.cfg.Seed = func(wire.HostID, bool) (*wire.View, error) { return seed.View(), nil }
 	}
 	r.hosts, r.made = append(r.hosts, h), r.made+1
 	return h

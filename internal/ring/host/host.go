@@ -36,7 +36,7 @@ type Config struct {
 	Network wire.Network
 	// Seed returns the view of the ring to join, or nil if there is none to
 	// ask. founding says that the host has no ring at all.
-	Seed func(founding bool) (*wire.View, error)
+	Seed func(self wire.HostID, founding bool) (*wire.View, error)
 	// Secrets, if set, returns the fingerprints of the secrets that Network has.
 	Secrets func() []string
 	// Broadcast, if set, is told when this host has changed the view.

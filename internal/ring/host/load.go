@@ -89,7 +89,7 @@ func (cfg *Config) chooseRing(state *wire.HostState) (entering *wire.HostState, 
 	ours := state.GetView()
 	var seed *wire.View
 	if cfg.Seed != nil {
-		seed, err = cfg.Seed(ours == nil)
+		seed, err = cfg.Seed(wire.HostID(state.GetSelf()), ours == nil)
 	}
 	stays := seed == nil || seed.GetRing() == ours.GetRing()
 	switch {

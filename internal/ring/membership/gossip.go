@@ -2,7 +2,6 @@ package membership
 
 import (
 	"context"
-	"sync"
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/base/fault"
@@ -10,18 +9,11 @@ import (
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
 )
 
-// turnTime is how long a newcomer that never shows up keeps the next one waiting.
-const turnTime = 2 * time.Second
-
 // Gossip is the roster as other hosts and the network see it. It implements wire.Membership.
 type Gossip struct {
 	roster *Roster
 	live   *Liveness
-
-	mu sync.Mutex // guards what follows
-	// turnHosts counts the hosts in the view that the last newcomer got.
-	turnHosts int
-	turnEnds  time.Time
+	turn   turn
 }
 
 // NewGossip returns what brings the network's news to roster and live.
@@ -47,10 +39,11 @@ func (g *Gossip) LivenessChanged() {
 // Exchange merges the caller's view and returns the result.
 func (g *Gossip) Exchange(_ context.Context, req *wire.ExchangeRequest) (*wire.View, error) {
 	ours, theirs := g.View(), req.GetView()
-	if req.GetTakeTurn() && !g.takeTurn(ours) {
+	from := wire.HostID(req.GetFrom())
+	if req.GetTakeTurn() && !g.turn.take(from, ours) {
 		return nil, fault.Unreachable.Errorf("another host is joining through the same member")
 	}
-	from := wire.HostID(req.GetFrom())
+	g.turn.hear(from)
 	// A host that was removed learns so from the answer, and is not listened to.
 	if theirs.GetRing() == 0 || ours.Host(from).GetGone() {
 		return ours, nil
@@ -64,17 +57,4 @@ func (g *Gossip) Exchange(_ context.Context, req *wire.ExchangeRequest) (*wire.V
 		return nil, err
 	}
 	return g.View(), nil
-}
-
-// takeTurn lets newcomers see the ring one at a time. Those that saw the same
-// ring would choose the same gaps in it, and leave it uneven.
-func (g *Gossip) takeTurn(w *wire.View) bool {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if len(w.GetHosts()) == g.turnHosts && time.Now().Before(g.turnEnds) {
-		return false
-	}
-	g.turnHosts = len(w.GetHosts())
-	g.turnEnds = time.Now().Add(turnTime)
-	return true
 }

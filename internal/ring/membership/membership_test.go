@@ -117,23 +117,6 @@ func TestAMachineIsGivenUpOnAfterRepairAfter(t *testing.T) {
 	})
 }
 
-func TestNewcomersTakeTurns(t *testing.T) {
-	r, _ := newRoster(t)
-	synctest.Test(t, func(t *testing.T) {
-		gossip := membership.NewGossip(r, membership.NewLiveness(1, nil, time.Now, 0))
-		ask := func() error {
-			_, err := gossip.Exchange(t.Context(), &wire.ExchangeRequest{TakeTurn: true})
-			return err
-		}
-		rig.Must(t, ask())
-		if err := ask(); !errors.Is(err, fault.Unreachable) {
-			t.Errorf("the second newcomer got %v", err)
-		}
-		time.Sleep(time.Minute)
-		rig.Must(t, ask())
-	})
-}
-
 func TestAHostThatForgotItWasFullCatchesUp(t *testing.T) {
 	for _, version := range []uint64{5, 6} {
 		r, _ := newRoster(t)

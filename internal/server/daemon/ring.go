@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"errors"
+	"fmt"
 	"path/filepath"
 	"sync"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/base/loops"
 	"github.com/ipfsring/ipfsring/internal/ring/host"
+	"github.com/ipfsring/ipfsring/internal/ring/membership"
 	"github.com/ipfsring/ipfsring/internal/ring/transport"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
 	"github.com/ipfsring/ipfsring/internal/server/control"
@@ -20,8 +22,8 @@ import (
 const (
 	// joinPatience is how long a new host waits for the hosts of --join, which may be starting too.
 	joinPatience = 10 * time.Second
-	// turnPatience is for how much of that it also waits for other new hosts to go first.
-	turnPatience = 6 * time.Second
+	// greetPatience is how long it waits for one answer.
+	greetPatience = 2 * time.Second
 )
 
 // listen binds the socket and the ports. closeServers, which may be called
@@ -68,7 +70,7 @@ func (d *daemon) openRing(ctx context.Context) (err error) {
 		cfg.Network = d.node
 		cfg.Secrets = d.node.Fingerprints
 		cfg.Broadcast = d.node.Broadcast
-		cfg.Seed = func(founding bool) (*wire.View, error) { return d.askToJoin(ctx, founding) }
+		cfg.Seed = func(self wire.HostID, founding bool) (*wire.View, error) { return d.askToJoin(ctx, self, founding) }
 	}
 	d.host, err = host.Open(cfg)
 	if err != nil {
@@ -105,23 +107,23 @@ func (d *daemon) openRing(ctx context.Context) (err error) {
 // askToJoin returns the view of the first host of --join that answers. A host
 // that has a ring does without; a new one starts a ring only if it is itself
 // the first of --join, so that one command line can serve every host.
-func (d *daemon) askToJoin(ctx context.Context, founding bool) (*wire.View, error) {
+func (d *daemon) askToJoin(ctx context.Context, self wire.HostID, founding bool) (*wire.View, error) {
 	if len(d.cfg.Join) == 0 {
 		return nil, nil
 	}
 	first := d.cfg.Join[0]
 	needed := founding && first != d.cfg.Listen && first != d.cfg.Advertise && first != d.node.Address()
 	for start := time.Now(); ; {
-		takeTurn := needed && time.Since(start) < turnPatience
-		view, err := d.greetAny(ctx, takeTurn)
-		if !errors.Is(err, fault.Unreachable) {
-			return view, err
-		}
-		if !needed {
+		answer := d.greetAny(ctx)
+		switch {
+		case answer.err == nil && needed:
+			return d.takeTurn(ctx, self, answer.address)
+		case !errors.Is(answer.err, fault.Unreachable):
+			return answer.view, answer.err
+		case !needed:
 			return nil, nil
-		}
-		if !takeTurn && time.Since(start) > joinPatience {
-			return nil, fault.Unreachable.Errorf("cannot join: %w; start that host first, or check --join", err)
+		case time.Since(start) > joinPatience:
+			return nil, fault.Unreachable.Errorf("cannot join: %w; start that host first, or check --join", answer.err)
 		}
 		if !loops.Pause(ctx, 200*time.Millisecond) {
 			return nil, ctx.Err()
@@ -129,28 +131,51 @@ func (d *daemon) askToJoin(ctx context.Context, founding bool) (*wire.View, erro
 	}
 }
 
-func (d *daemon) greetAny(ctx context.Context, takeTurn bool) (view *wire.View, err error) {
-	const wait = 2 * time.Second
-	ctx, cancel := context.WithTimeout(ctx, wait)
-	defer cancel()
-	type reply struct {
-		view *wire.View
-		err  error
+// takeTurn returns a member's view once the new hosts ahead of this one are in it.
+// Those behind wait until this one is.
+func (d *daemon) takeTurn(ctx context.Context, self wire.HostID, member string) (*wire.View, error) {
+	newcomer := membership.Newcomer{Self: self, Exchange: func(ctx context.Context, req *wire.ExchangeRequest) (*wire.View, error) {
+		ctx, cancel := context.WithTimeout(ctx, greetPatience)
+		defer cancel()
+		return d.node.Greet(ctx, member, req)
+	}}
+	view, err := newcomer.AwaitTurn(ctx, joinPatience)
+	if err != nil {
+		return nil, fmt.Errorf("cannot join: %w", err)
 	}
-	replies := make(chan reply, len(d.cfg.Join))
+	renewal := loops.NewWorkers(d.log)
+	renewal.Go(newcomer.KeepTurn)
+	d.onStop(renewal.Stop)
+	return view, nil
+}
+
+// A greeting is what the host at an address answered.
+type greeting struct {
+	address string
+	view    *wire.View
+	err     error
+}
+
+// greetAny returns the first answer from the hosts of --join.
+func (d *daemon) greetAny(ctx context.Context) (failed greeting) {
+	ctx, cancel := context.WithTimeout(ctx, greetPatience)
+	defer cancel()
+	answers := make(chan greeting, len(d.cfg.Join))
 	for _, address := range d.cfg.Join {
 		go func() {
-			view, err := d.node.Greet(ctx, address, &wire.ExchangeRequest{View: &wire.View{Protocol: wire.Protocol}, TakeTurn: takeTurn})
-			replies <- reply{view, err}
+			view, err := d.node.Greet(ctx, address, &wire.ExchangeRequest{View: &wire.View{Protocol: wire.Protocol}})
+			answers <- greeting{address, view, err}
 		}()
 	}
 	for range d.cfg.Join {
+		answer := <-answers
+		if answer.err == nil {
+			return answer
+		}
 		// A refusal says more than silence does.
-		if r := <-replies; r.err == nil {
-			return r.view, nil
-		} else if err == nil || errors.Is(err, fault.Unreachable) {
-			err = r.err
+		if failed.err == nil || errors.Is(failed.err, fault.Unreachable) {
+			failed = answer
 		}
 	}
-	return nil, err
+	return failed
 }
