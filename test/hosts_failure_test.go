@@ -129,11 +129,7 @@ func TestHostsMinCopies(t *testing.T) {
 	a.Flags = append(a.Flags, "--min-copies", "1")
 	a.Restart()
 	rig.Must(t, os.Remove(a.Path(keys[0])))
-	// Another test's child would close a duplicate, and a host that is cut off keeps that interim version.
-	syscall.ForkLock.RLock()
-	err := os.WriteFile(a.Path("new"), []byte("new"), 0o644)
-	syscall.ForkLock.RUnlock()
-	rig.Must(t, err)
+	rig.Must(t, os.WriteFile(a.Path("new"), []byte("new"), 0o644))
 	keys = append(keys[1:], rig.Key([]byte("new")))
 	hostsFails(t, "a miss that the other host may not share", hostsRead(a, rig.Key([]byte("other"))), syscall.EIO)
 	hostsList(t, b.Start(), keys...)

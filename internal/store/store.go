@@ -100,7 +100,7 @@ func Open(ring *host.Host, cfg Config) (s *Store, err error) {
 	garbage := loops.NewAlarm()
 	s.Hosts = &peers.Hosts{Members: ring.Peers, Network: s.host.Network, Local: upkeep{s}}
 	s.Objects = objects.New(objects.Options{
-		Ring: records, Self: ring.Roster.Self(), Lease: records.Lease,
+		Ring: records, Self: ring.Roster.Self(), Lease: records.Lease, ExpectLease: records.ExpectLease,
 		Content: s.Content, Names: s.Names, Garbage: garbage, Workers: s.workers, Now: s.host.Now,
 	})
 	catalog := &s.Objects.Catalog

@@ -77,6 +77,7 @@ func (c *Collector) Mark(ctx context.Context) (*wire.Writes, error) {
 func (c *Collector) Busy(req *wire.BusyRequest) (*wire.Writes, error) {
 	leases := c.Disks.set.Leases
 	tick := time.Duration(req.GetTick())
+	leases.awaitExpected()
 	busy := leases.usedSince(tick)
 	if req.GetSession() != leases.session || time.Since(leases.start)-tick > maxCollection {
 		return nil, fault.Unreachable.Errorf("a host restarted meanwhile")

@@ -35,8 +35,13 @@ type Leases struct {
 	session uint64
 	start   time.Time
 
-	mu   sync.Mutex // guards what follows
-	held map[record.WriteID]int
+	// awaiting lets one collection at a time wait for expected leases.
+	awaiting sync.Mutex
+
+	mu sync.Mutex // guards what follows
+	// expected counts the calls of ExpectLease that no collection waits for yet.
+	expected *sync.WaitGroup
+	held     map[record.WriteID]int
 	// touched has when a lease ended or a record was merged. A record on the
 	// move can slip between two scans, but not past this.
 	touched map[record.WriteID]time.Duration
@@ -45,13 +50,37 @@ type Leases struct {
 }
 
 func newLeases() *Leases {
-	return &Leases{session: membership.RandomID(), start: time.Now(), held: map[record.WriteID]int{}, touched: map[record.WriteID]time.Duration{}}
+	return &Leases{
+		session: membership.RandomID(), start: time.Now(), expected: new(sync.WaitGroup),
+		held: map[record.WriteID]int{}, touched: map[record.WriteID]time.Duration{},
+	}
 }
 
 // Lease keeps the fragments of these writes until release is called, or this daemon ends.
 func (l *Leases) Lease(writes []record.WriteID) (release func()) {
 	l.count(writes, 1)
 	return sync.OnceFunc(func() { l.count(writes, -1) })
+}
+
+// ExpectLease is called before a record is looked up whose writes will then be
+// leased. Until done is called, no collection can find those writes unused.
+func (l *Leases) ExpectLease() (done func()) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.expected.Add(1)
+	return l.expected.Done
+}
+
+// awaitExpected waits for the leases that are expected now. A later lookup needs
+// no such care: the record that it finds was there to be marked, or merged since.
+func (l *Leases) awaitExpected() {
+	l.awaiting.Lock()
+	defer l.awaiting.Unlock()
+	l.mu.Lock()
+	earlier := l.expected
+	l.expected = new(sync.WaitGroup)
+	l.mu.Unlock()
+	earlier.Wait()
 }
 
 // count marks writes as touched now, and adds to the number of their leases.

@@ -34,7 +34,8 @@ const (
 	// Body is the record with its body, if it has content.
 	Body
 	// Glance is the record as the replicas have it, to base a write on. It is
-	// quicker about a miss, and less sure of it.
+	// quicker about a miss. If too few replicas answer to overlap any write, what
+	// the others have comes with an error.
 	Glance
 	// places is where each copy lies.
 	places
@@ -66,6 +67,9 @@ func (r *Reader) Lookup(ctx context.Context, key digest.Key, want Want) (file re
 			return unreachable(answers)
 		}
 		file = found
+		if want == Glance && silentZones(v.ReadSet(v.Space.IDAt(position)), answers) >= v.LeastCopies {
+			return unreachable(answers)
+		}
 		if err != nil || want != Body || file.Form == record.Gone {
 			return err
 		}

@@ -38,6 +38,7 @@ func (c *Catalog) Stat(ctx context.Context, key digest.Key) (record.File, error)
 
 // OpenFile opens a stored file for reading.
 func (c *Catalog) OpenFile(ctx context.Context, key digest.Key) (*content.Reader, error) {
+	defer c.ExpectLease()()
 	file, body, err := c.Ring.Lookup(ctx, key, quorum.Body)
 	if !file.Live() && (err == nil || file.Form != record.Gone) {
 		return nil, NotStored(key)
@@ -50,6 +51,7 @@ func (c *Catalog) OpenFile(ctx context.Context, key digest.Key) (*content.Reader
 
 // OpenAny is OpenFile for a file that may be in the trash.
 func (c *Catalog) OpenAny(ctx context.Context, key digest.Key) (*content.Reader, error) {
+	defer c.ExpectLease()()
 	file, body, err := c.Ring.Lookup(ctx, key, quorum.Body)
 	if err != nil {
 		return nil, err

@@ -2,74 +2,17 @@ package objects
 
 import (
 	"context"
-	"sync"
 
-	"github.com/ipfsring/ipfsring/internal/base/digest"
 	"github.com/ipfsring/ipfsring/internal/ring/record"
 	"github.com/ipfsring/ipfsring/internal/store/content"
 )
-
-// An interim counts the claims on a key. A host has one hold on a key for all
-// that it wrote under names, and may give it up only if claims were its only reason.
-type interim struct {
-	claims int
-	// kept says that the hold has another reason, and stays.
-	kept bool
-}
-
-type interims struct {
-	mu    sync.Mutex
-	byKey map[digest.Key]*interim
-}
-
-func (in *interims) claim(key digest.Key, heldBefore bool) {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	i := in.byKey[key]
-	if i == nil {
-		i = &interim{kept: heldBefore}
-		in.byKey[key] = i
-	}
-	// After a removal, the earlier reasons are gone.
-	i.kept = i.kept && heldBefore
-	i.claims++
-}
-
-// end ends a claim, and reports whether the hold has no reason left.
-func (in *interims) end(key digest.Key, keep bool) (unwanted bool) {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	i := in.byKey[key]
-	i.claims--
-	i.kept = i.kept || keep
-	if i.claims > 0 {
-		return false
-	}
-	delete(in.byKey, key)
-	return !i.kept
-}
-
-// KeepClaimed makes a file stay when its claims are withdrawn, if it has any.
-func (s *Store) KeepClaimed(key digest.Key) {
-	s.interims.mu.Lock()
-	defer s.interims.mu.Unlock()
-	if i := s.interims.byKey[key]; i != nil {
-		i.kept = true
-	}
-}
-
-// Claimed reports whether an open file has a claim on a key.
-func (s *Store) Claimed(key digest.Key) bool {
-	s.interims.mu.Lock()
-	defer s.interims.mu.Unlock()
-	return s.interims.byKey[key] != nil
-}
 
 // A Claim is an open file's reason to keep a version stored. It ends with
 // Abort, Keep or Withdraw; if the daemon dies first, the version stays.
 type Claim struct {
 	Stored
 	store  *Store
+	holder record.Holder
 	unlock func()
 }
 
@@ -82,20 +25,17 @@ func (s *Store) Claim(ctx context.Context, draft *content.Draft) (*Claim, error)
 		return nil, err
 	}
 	unlock := s.locks.lock(version.Key)
-	holder := record.Named(s.Self)
-	claimed := false
-	before, err := s.store(version, holder, func(before record.File, sure bool) {
-		claimed = true
-		s.interims.claim(version.Key, !sure || before.HeldBy(holder))
+	s.interims.begin(version.Key)
+	result, err := s.store(version, func(before record.File, sure bool) record.Holder {
+		return s.interims.holderFor(version.Key, before, sure)
 	})
 	if err != nil {
-		if claimed {
-			s.interims.end(version.Key, false)
-		}
+		s.interims.end(version.Key, false)
 		unlock()
 		return nil, err
 	}
-	return &Claim{storedAs(version, before), s, unlock}, nil
+	s.interims.stored(version.Key, result)
+	return &Claim{storedAs(version, result.before), s, result.holder, unlock}, nil
 }
 
 // Unlock lets other changes of the key go on.
@@ -124,10 +64,11 @@ func (c *Claim) withdrawLocked() (gone bool) {
 	}
 	// An earlier write may have been out of sight on fallbacks when this one was claimed.
 	if named, err := s.Names.Leads(c.Key); named || err != nil {
+		s.interims.noteKept(c.Key, c.holder)
 		return false
 	}
 	// If this fails, the version stays listed, as after a crash.
-	gone, err := s.withdraw(c.Key, record.Named(s.Self))
+	gone, err := s.withdraw(c.Key, c.holder)
 	s.Workers.Warn(err, "an interim version cannot be withdrawn")
 	return gone
 }

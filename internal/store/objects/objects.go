@@ -42,6 +42,9 @@ type Options struct {
 	Names   *names.Tree
 	// Lease keeps the fragments of these writes from collection until release is called.
 	Lease func(writes []record.WriteID) (release func())
+	// ExpectLease makes collections wait until done is called. A record that is
+	// found meanwhile therefore still has its fragments when they are leased.
+	ExpectLease func() (done func())
 	// Garbage is set for when there will be something to collect.
 	Garbage *loops.Alarm
 	Workers *loops.Workers
@@ -54,7 +57,7 @@ type Store struct {
 	// life takes the place of the caller's context in a change that must not stop half way.
 	life     context.Context
 	locks    keyLocks
-	interims interims
+	interims *interims
 }
 
 // New returns the files that the ring keeps.
@@ -63,6 +66,6 @@ func New(o Options) *Store {
 		Catalog:  Catalog{o},
 		life:     o.Workers.Context,
 		locks:    keyLocks{held: map[digest.Key]chan struct{}{}},
-		interims: interims{byKey: map[digest.Key]*interim{}},
+		interims: newInterims(o.Self),
 	}
 }

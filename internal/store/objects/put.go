@@ -45,11 +45,11 @@ func (s *Store) Put(ctx context.Context, body io.Reader, label string) (Stored, 
 		return Stored{}, err
 	}
 	defer s.locks.lock(version.Key)()
-	before, err := s.store(version, record.Pinned(s.Self), nil)
+	result, err := s.store(version, s.pin)
 	if err == nil && label != "" {
 		err = s.Names.Label(version.Key, version.Content.Size, label)
 	}
-	return storedAs(version, before), err
+	return storedAs(version, result.before), err
 }
 
 func storedAs(v content.Version, before record.File) Stored {
@@ -96,7 +96,7 @@ func (s *Store) PutAs(ctx context.Context, key digest.Key, draft *content.Draft)
 		return Mismatch(key, version.Key)
 	}
 	defer s.locks.lock(key)()
-	_, err = s.store(version, record.Pinned(s.Self), nil)
+	_, err = s.store(version, s.pin)
 	return err
 }
 
@@ -113,25 +113,35 @@ func (s *Store) CloseDraft(draft *content.Draft) {
 	s.Workers.Warn(draft.Close(), "a temporary file cannot be closed")
 }
 
-// store gives a version's key a record that holder keeps, and returns the
-// record as it was. It calls seen with that before it writes. The caller holds
-// the key's lock.
+// A chooseHolder returns the holder for a write, given the record as it was.
+// sure is false if too few replicas answered to rule out other holds.
+type chooseHolder func(before record.File, sure bool) record.Holder
+
+func (s *Store) pin(record.File, bool) record.Holder { return record.Pinned(s.Self) }
+
+// A storeResult has the holder of a write, and what was given to its chooseHolder.
+type storeResult struct {
+	holder record.Holder
+	before record.File
+	sure   bool
+}
+
+// store gives a version's key a record with a hold. The caller holds the key's lock.
 //
 // It does not take the caller's context: a signal must not cancel a close.
-func (s *Store) store(v content.Version, holder record.Holder, seen func(before record.File, sure bool)) (before record.File, err error) {
+func (s *Store) store(v content.Version, choose chooseHolder) (result storeResult, err error) {
 	if v.Content.Form == record.Indexed {
 		if err := s.secureFragments(v); err != nil {
-			return before, err
+			return result, err
 		}
 	}
 	// Even if too few replicas answer, fallbacks may take the write.
 	before, _, lookupErr := s.Ring.Lookup(s.life, v.Key, quorum.Glance)
-	if seen != nil {
-		seen(before, lookupErr == nil)
-	}
+	sure := lookupErr == nil
+	holder := choose(before, sure)
 	stored, err := s.contentFor(v, before)
 	if err != nil {
-		return before, err
+		return result, err
 	}
 	body := v.Body
 	if v.IsCopy() && before.Live() && before.BodyID() == stored.BodyID() {
@@ -142,7 +152,7 @@ func (s *Store) store(v content.Version, holder record.Holder, seen func(before 
 		// The stored body has gone since the lookup, as when another host purges the file.
 		err = s.hold(v.Key, record.File{Content: stored}, v.Body, holder, before)
 	}
-	if err != nil && lookupErr == nil && !before.HeldBy(holder) && fault.Of(err) != fault.Collision {
+	if err != nil && sure && !before.HeldBy(holder) && fault.Of(err) != fault.Collision {
 		// The copies that did take it must not list a file whose write failed.
 		_, _ = s.withdraw(v.Key, holder)
 	}
@@ -152,7 +162,7 @@ func (s *Store) store(v content.Version, holder record.Holder, seen func(before 
 	if before.Form == record.Indexed {
 		s.Garbage.Set(0)
 	}
-	return before, err
+	return storeResult{holder, before, sure}, err
 }
 
 // secureFragments returns when a record may count on the version's fragments.

@@ -12,6 +12,7 @@ import (
 // stored, Renew returns its record with an error of the kind NotFound.
 func (s *Store) Renew(ctx context.Context, key digest.Key) (record.File, error) {
 	defer s.locks.lock(key)()
+	defer s.ExpectLease()()
 	file, err := s.Stat(ctx, key)
 	if err != nil {
 		return file, err

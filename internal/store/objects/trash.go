@@ -158,6 +158,7 @@ func (t *Trash) removed(key digest.Key, removal record.Removal, moved []names.Mo
 // Restore brings a file back from the trash, with its names on this host.
 func (t *Trash) Restore(ctx context.Context, key digest.Key) (record.File, []names.Moved, error) {
 	defer t.files.locks.lock(key)()
+	defer t.files.ExpectLease()()
 	file, err := t.files.Record(ctx, key)
 	if err != nil {
 		return file, nil, err
