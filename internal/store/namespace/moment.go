@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"slices"
 	"syscall"
 	"time"
 
@@ -236,15 +237,18 @@ func (s *shownNode) Open(ctx context.Context) (*content.Reader, error) {
 // Reverted follows up the revert with a stamp, which the watcher did not make.
 func (ns *Namespace) Reverted(stamp names.Stamp) error {
 	defer ns.Deliver()
-	// Folders have moved, and nothing tells the watcher which entries led to them.
-	defer ns.notices.add(Notice{ID: ID{Ino: uint64(names.Root)}, Lingers: true})
 	return ns.cfg.Names.History().Touched(stamp, func(before, after *names.Inode) error {
 		switch {
 		case before == nil:
 		case after == nil:
 			ns.nameGone(before)
+			if before.IsFolder() {
+				// The watcher's entries in it may lead to what has moved out.
+				ns.notices.add(Notice{ID: ID{Ino: uint64(before.Ino)}, Lingers: true})
+			}
 		default:
-			ns.notices.changed(before.Ino)
+			moved := slices.ContainsFunc(before.Links, func(link names.Link) bool { return !slices.Contains(after.Links, link) })
+			ns.notices.add(Notice{ID: ID{Ino: uint64(before.Ino)}, Lingers: moved})
 		}
 		ns.Deliver()
 		return nil
