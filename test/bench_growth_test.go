@@ -1,11 +1,14 @@
 package test
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -50,50 +53,100 @@ func writeSmallFiles(b *testing.B, h *rig.Host, from, to, writers int, name func
 	rig.Must(b, work.Wait())
 }
 
-// BenchmarkManyFiles shows how cost grows from 100,000 to 1,000,000 small files
-// that are written in the mount. All have the word "report" in their names.
-func BenchmarkManyFiles(b *testing.B) {
-	const sample, folders = 10_000, 8
-	h, t, written := rig.Start(b), tally{}, 0
-	for folder := range folders {
-		rig.Must(b, os.Mkdir(h.Path(fmt.Sprint("d", folder)), 0o755))
+// A crowdedHost has many small files, all with the word "report" in their names.
+type crowdedHost struct {
+	*rig.Host
+	label string
+	files int
+	// peak is the most memory, in MiB, that it has been seen to take.
+	peak float64
+}
+
+func crowdedName(i int) string { return fmt.Sprintf("%c/report-%d", "-_+=@%,~"[i%8], i) }
+
+// newCrowdedHost fills a host through its socket, which is cheaper than through its mount.
+func newCrowdedHost(b *testing.B, label string, files int) *crowdedHost {
+	const step = 250_000
+	h := &crowdedHost{Host: rig.Start(b), label: label}
+	for h.files < files {
+		next := min(h.files+step, files)
+		took := seconds(func() {
+			historyHost{h.Host, b}.putNames(h.files, next, func(i int) api.Upload { return fileUpload(crowdedName(i), i) })
+			h.grown(b, next)
+		})
+		b.Logf("%d files after %.0f s more, in %.0f MiB", h.files, took, h.peak)
 	}
-	name := func(i int) string { return fmt.Sprintf("d%d/report-%d", i%folders, i) }
-	for _, count := range []int{100_000, 1_000_000} {
-		at := fmt.Sprint(" at ", count)
-		writeSmallFiles(b, h, written, count-sample, folders, name)
-		h.Ctl("status", "--wait")
-		t.add("put µs"+at, 1e6/sample*seconds(func() { writeSmallFiles(b, h, count-sample, count, 1, name) }))
-		h.Ctl("status", "--wait")
-		written = count
-		peak := h.MemoryMiB("VmHWM")
+	return h
+}
+
+// grown notes the new number of files, and returns when the last one's words are indexed.
+func (h *crowdedHost) grown(b *testing.B, files int) {
+	h.files = files
+	for !finds(b, h.Host, "report", fmt.Sprint(files-1)) {
+		time.Sleep(10 * time.Millisecond)
+	}
+	h.peak = max(h.peak, h.MemoryMiB("VmHWM"))
+}
+
+// sample adds one round of figures to t.
+func (h *crowdedHost) sample(b *testing.B, t tally, random *rand.Rand) {
+	const files, searches = 10_000, 5
+	// Stopping writes the index, so the time has all the work that the files cause.
+	t.add("write µs"+h.label, 1e6/files*seconds(func() {
+		writeSmallFiles(b, h.Host, h.files, h.files+files, 1, crowdedName)
+		h.grown(b, h.files+files)
 		h.Stop()
-		t.add("start-up s"+at, seconds(func() { h.Start() }))
-		t.add("first entry s"+at, seconds(func() {
-			root, err := os.Open(h.Mount)
-			rig.Must(b, err)
-			_, err = root.Readdirnames(1)
-			rig.Must(b, err)
-			rig.Must(b, root.Close())
-		}))
-		keys := rand.New(rand.NewPCG(1, 1)).Perm(count)[:sample]
-		t.add("lookup µs"+at, 1e6/sample*seconds(func() {
-			for _, i := range keys {
-				rig.Must(b, syscall.Stat(h.Path(rig.Key(smallFile(i))), new(syscall.Stat_t)))
+	}))
+	t.add("start-up s"+h.label, seconds(func() { h.Start() }))
+	t.add("first entry s"+h.label, seconds(func() {
+		root, err := os.Open(h.Mount)
+		rig.Must(b, err)
+		_, err = root.Readdirnames(1)
+		rig.Must(b, err)
+		rig.Must(b, root.Close())
+	}))
+	t.add("read µs"+h.label, 1e6/files*seconds(func() {
+		for range files {
+			want := smallFile(random.IntN(h.files))
+			if got, err := os.ReadFile(h.Path(rig.Key(want))); err != nil || !bytes.Equal(got, want) {
+				b.Fatalf("read %q, want %q: %v", got, want, err)
+			}
+		}
+	}))
+	for range searches {
+		word := fmt.Sprint(random.IntN(h.files))
+		t.add("two-word search ms"+h.label, 1e3*seconds(func() {
+			if !finds(b, h.Host, "report", word) {
+				b.Fatalf("the search for %s finds nothing", word)
 			}
 		}))
-		for _, i := range keys[:21] {
-			t.add("two-word search ms"+at, 1e3*seconds(func() { searchOne(b, h, "report", fmt.Sprint(i)) }))
-		}
-		t.add("peak MiB"+at, max(peak, h.MemoryMiB("VmHWM")))
-	}
-	for _, row := range []string{"put µs", "lookup µs", "start-up s", "first entry s", "two-word search ms", "peak MiB"} {
-		t.ratio(b, row+" at 1000000", row+" at 100000")
 	}
 }
 
-// searchOne makes a search that must find one file, from dialling the daemon to its last row.
-func searchOne(b *testing.B, h *rig.Host, words ...string) {
+// BenchmarkManyFiles shows how cost grows from 100,000 small files to 1,000,000,
+// or as many as MANY_FILES says. Two hosts are filled, and then take turns.
+func BenchmarkManyFiles(b *testing.B) {
+	const rounds = 5
+	many, err := strconv.Atoi(cmp.Or(os.Getenv("MANY_FILES"), "1000000"))
+	rig.Must(b, err)
+	hosts := []*crowdedHost{newCrowdedHost(b, " among few", 100_000), newCrowdedHost(b, " among many", many)}
+	t := tally{}
+	random := rand.New(rand.NewPCG(1, 1))
+	for range rounds {
+		for _, h := range hosts {
+			h.sample(b, t, random)
+		}
+	}
+	for _, h := range hosts {
+		t.add("peak MiB"+h.label, max(h.peak, h.MemoryMiB("VmHWM")))
+	}
+	for _, row := range []string{"write µs", "read µs", "start-up s", "first entry s", "two-word search ms", "peak MiB"} {
+		t.ratio(b, row+" among many", row+" among few")
+	}
+}
+
+// finds reports whether a search finds exactly one file. It dials the daemon for that.
+func finds(b *testing.B, h *rig.Host, words ...string) bool {
 	ctx, found := context.Background(), 0
 	client, err := control.Dial(ctx, control.SocketPath(h.Data, ""))
 	rig.Must(b, err)
@@ -102,9 +155,8 @@ func searchOne(b *testing.B, h *rig.Host, words ...string) {
 		found++
 		return nil
 	}))
-	if client.Close(); found != 1 {
-		b.Fatalf("%q found %d files", words, found)
-	}
+	client.Close()
+	return found == 1
 }
 
 // BenchmarkSmallFileOverhead measures the bytes on disk for each small file

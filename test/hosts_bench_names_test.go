@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"testing"
+	"time"
 
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/testutil/rig"
@@ -11,47 +12,44 @@ import (
 
 // BenchmarkHostsNames measures the copies of names: reading a tree under .hosts
 // beside reading it at home, the traffic of a change, and a take-over of 1,000,000 names.
+// It takes root, for its network namespace.
 func BenchmarkHostsNames(b *testing.B) {
-	const files, folders, changes = 10_000, 100, 20_000
-	ring := rig.StartRing(b, 3)
-	reader, writer := ring.Hosts[0], ring.Hosts[2]
-	for folder := range folders {
-		rig.Must(b, os.MkdirAll(writer.Path(fmt.Sprint("tree/", folder)), 0o755))
+	const files, folders, changes = 2000, 100, 20_000
+	network, ring := hostsNewNamespace(b), rig.StartRing(b, 0)
+	for range 3 {
+		network.add(ring).Ctl("status", "--wait")
 	}
-	name := func(i int) string { return fmt.Sprintf("tree/%d/%d", i%folders, i%files) }
-	writeSmallFiles(b, writer, 0, files, 4, name)
-	read := func(h *rig.Host, path string) float64 {
-		// A restart makes the kernel forget the files.
-		h.Restart()
-		h.Ctl("status", "--wait")
-		h.Shell("ls $M/" + path)
-		return seconds(func() { h.Shell("tar -C $M/" + path + " -c . | wc -c") })
-	}
-	b.ReportMetric(read(reader, ".hosts/h2/tree")/read(writer, "tree"), "hosts-read-×")
+	reader, writer := historyHost{ring.Hosts[0], b}, historyHost{ring.Hosts[2], b}
+	writer.putNames(0, files, func(i int) api.Upload { return fileUpload(fmt.Sprintf("tree/%d/%d", i%folders, i), i) })
+	reportRatio(b, "hosts-read", 3, reader.coldRead(".hosts/h2/tree"), writer.coldRead("tree"))
 
 	// Symlinks have no content and no words, so all that they cost is their names.
-	for folder := range folders {
-		rig.Must(b, os.MkdirAll(writer.Path(fmt.Sprint("links/", folder)), 0o755))
+	// Their targets compress as little as a file's key does.
+	link := func(i int) api.Upload {
+		name := fmt.Sprintf("links/%d/report-%d", i%folders, i%millionNames())
+		return api.Upload{To: &api.PutToRequest{Name: api.Name(name), Kind: api.KindSymlink, Target: api.Name(rig.Key(smallFile(i)))}}
 	}
-	link := func(from, to int) {
-		for i := from; i < to; i++ {
-			rig.Must(b, os.Symlink("target", writer.Path(fmt.Sprintf("links/%d/report-%d", i%folders, i))))
-		}
-		writer.Ctl("status", "--wait")
-	}
-	link(0, millionNames())
-	before := bytesRead(b, reader)
-	link(millionNames(), millionNames()+changes)
-	b.ReportMetric((bytesRead(b, reader)-before)/changes, "B/change-and-copy")
+	writer.putNames(0, millionNames(), link)
+	before := network.traffic(b)
+	writer.putNames(millionNames(), millionNames()+changes, link)
+	// Two of the three copies travel.
+	b.ReportMetric((network.traffic(b)-before)/changes/2, "B/change-and-copy")
 
 	writer.Kill()
 	reader.Ctl("host", "remove", "--force", "h2")
-	heir := ring.Add("--name", "h2")
-	b.ReportMetric(seconds(func() { heir.Start() }), "take-over-s")
+	heir := network.prepare(ring, "--name", "h2")
+	b.ReportMetric(seconds(func() {
+		// This may take longer than the rig waits for a mount.
+		for heir.Launch(); heir.Running() && !heir.Mounted(); {
+			time.Sleep(50 * time.Millisecond)
+		}
+	}), "take-over-s")
 	if status := rig.Rows[api.Status](heir, "status", "--wait")[0]; len(status.Warnings) > 0 {
 		b.Fatal(status.Warnings)
 	}
-	_, err := os.Lstat(heir.Path("links/0/report-0"))
-	rig.Must(b, err)
+	last := link(millionNames() + changes - 1).To
+	if target, err := os.Readlink(heir.Path(string(last.Name))); target != string(last.Target) {
+		b.Fatalf("the last change was not taken over (%v)", err)
+	}
 	b.ReportMetric(heir.MemoryMiB("VmHWM"), "take-over-MiB")
 }

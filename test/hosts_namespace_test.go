@@ -57,11 +57,16 @@ func (n hostsNamespace) traffic(t testing.TB) float64 {
 
 // add starts one more host of r on the namespace's loopback.
 func (n hostsNamespace) add(r *rig.Ring, flags ...string) *rig.Host {
+	return n.prepare(r, flags...).Start()
+}
+
+// prepare is add without the start.
+func (n hostsNamespace) prepare(r *rig.Ring, flags ...string) *rig.Host {
 	h := r.Add(flags...)
 	// The rig cannot see which ports are taken in here.
 	last := len(r.Hosts) - 1
 	r.Addresses[last] = fmt.Sprint("127.0.0.1:", 10000+2*last)
 	hostsSetFlag(h, "--listen", r.Addresses[last])
 	h.Wrapper = n.enter()
-	return h.Start()
+	return h
 }

@@ -20,6 +20,9 @@ import (
 // lifetime ends a daemon that hangs, which frees whoever waits for its mount.
 const lifetime = 20 * time.Minute
 
+// benchLifetime leaves a benchmark the time to make millions of files.
+const benchLifetime = 4 * time.Hour
+
 // A Host is one daemon with a mount. Its fields may be changed before a Start.
 type Host struct {
 	// Home is a scratch directory, with Mount and Data in it.
@@ -88,6 +91,9 @@ func (h *Host) lifetime() time.Duration {
 		if deadline, set := t.Deadline(); set {
 			return time.Until(deadline) - 10*time.Second
 		}
+	}
+	if _, ok := h.t.(*testing.B); ok {
+		return benchLifetime
 	}
 	return lifetime
 }
