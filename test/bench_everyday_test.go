@@ -139,30 +139,3 @@ func BenchmarkCommandLine(b *testing.B) {
 	t.ratio(b, "get", "ipfs cat")
 	t.ratio(b, "put -r", "ipfs add -r")
 }
-
-// BenchmarkThreeHosts times a GiB on three hosts on loopback beside one host, in seconds.
-func BenchmarkThreeHosts(b *testing.B) {
-	big, t := filepath.Join(b.TempDir(), "big"), tally{}
-	key := writeNoise(b, big, benchGiB)
-	for range benchRounds {
-		lone := rig.Start(b)
-		t.add("one host write", timeScript(b, "cp %q %q", big, lone.Mount))
-		lone.Restart()
-		t.add("one host cold read", timeScript(b, "cat %q", lone.Path(key)))
-		discard(b, lone)
-
-		ring := rig.StartRing(b, 3)
-		t.add("three copies write", timeScript(b, "cp %q %q", big, ring.Hosts[0].Mount))
-		ring.Hosts[0].Ctl("status", "--wait")
-		t.add("read on another host", timeScript(b, "cat %q", ring.Hosts[1].Path(key)))
-		// With one copy, two thirds of the fragments have to cross the network.
-		ring.Hosts[0].Ctl("set", "replicas", "1")
-		ring.Hosts[0].Ctl("status", "--wait")
-		time.Sleep(3 * time.Second)
-		t.add("read without a copy", timeScript(b, "cat %q", ring.Hosts[2].Path(key)))
-		discard(b, ring.Hosts...)
-	}
-	t.ratio(b, "three copies write", "one host write")
-	t.ratio(b, "read on another host", "one host cold read")
-	t.ratio(b, "read without a copy", "one host cold read")
-}
