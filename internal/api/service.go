@@ -194,3 +194,11 @@ type AddMachineRequest struct {
 
 // Ref returns the reference to a whole key.
 func Ref(key digest.Key) KeyRef { return KeyRef(key.String()) }
+
+// Collect returns the func that appends each row to a list.
+func Collect[T any](into *[]T) func(T) error {
+	return func(row T) error {
+		*into = append(*into, row)
+		return nil
+	}
+}

@@ -73,10 +73,8 @@ links, and for root its owners. A stored folder has only the executable bit.`,
 				return fmt.Errorf("%s is a folder; get it with -r -o DIR, or list it with ctl ls", format.Name(args[0]))
 			case !g.recursive:
 				return g.getFile(ctx, source)
-			case source.key != "":
-				return g.getStoredFolder(ctx, source)
 			}
-			return g.getNames(ctx, source)
+			return g.getFolder(ctx, source)
 		}),
 	}
 	daemons.addFrom(cmd, &g.from)
@@ -213,50 +211,39 @@ func (m meteredWriter) Write(p []byte) (int, error) {
 	return n, err
 }
 
-func (g *getter) getStoredFolder(ctx context.Context, source place) error {
-	stored, err := transfer.Load(ctx, g.client, source.key, g.from)
+func (g *getter) getFolder(ctx context.Context, source place) (err error) {
+	var folder *transfer.Folder
+	switch {
+	case source.key != "":
+		folder, err = transfer.Load(ctx, g.client, source.key, g.from)
+	case source.entry.Kind != api.KindFolder:
+		return fmt.Errorf("%s is not a folder; get it without -r", format.Name(source.path))
+	case source.entry.Name == "" && g.storedName:
+		return fault.Invalid.Errorf("the root has no name for -O to use; give -o DIR")
+	default:
+		folder, err = transfer.LoadNames(ctx, g.client, source.path, g.from, g.warnSkipped)
+	}
 	if errors.Is(err, listing.ErrNotListing) {
 		return fmt.Errorf("%w; get it without -r", err)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot restore the folder: %w", err)
 	}
-	g.hint(format.Route(stored.Info.ID, stored.Info.Path))
-	stored.Info.Name = cmp.Or(source.entry.Name, stored.Info.Name)
-	return g.restoreFolder(ctx, stored, stored.Info)
-}
-
-func (g *getter) getNames(ctx context.Context, source place) error {
-	switch {
-	case source.entry.Kind != api.KindFolder:
-		return fmt.Errorf("%s is not a folder; get it without -r", format.Name(source.path))
-	case source.entry.Name == "" && g.storedName:
-		return fault.Invalid.Errorf("the root has no name for -O to use; give -o DIR")
+	info := folder.Info
+	info.Name = cmp.Or(source.entry.Name, info.Name)
+	if source.key != "" {
+		g.hint(format.Route(info.ID, info.Path))
 	}
-	names, err := transfer.LoadNames(ctx, g.client, source.path, g.from, g.warnSkipped)
-	if err != nil {
-		return fmt.Errorf("cannot restore the folder: %w", err)
-	}
-	return g.restoreFolder(ctx, names, api.Opened{Name: source.entry.Name, Path: []api.ID{}})
-}
-
-// A loadedFolder is a stored folder or a folder of names, ready to be written out.
-type loadedFolder interface {
-	Restore(ctx context.Context, dir string, progress api.OnProgress) error
-	Files() int64
-}
-
-func (g *getter) restoreFolder(ctx context.Context, folder loadedFolder, info api.Opened) error {
 	target := g.target(info)
 	if _, err := os.Lstat(target); err == nil && g.storedName {
 		// Whoever chose the name must not get to add files to a folder of ours.
 		return fmt.Errorf("%s already exists; move it away, or choose a folder with -o", target)
 	}
-	err := interruptibly(ctx, func(ctx context.Context) error { return folder.Restore(ctx, target, g.progress()) })
+	err = interruptibly(ctx, func(ctx context.Context) error { return folder.Restore(ctx, target, g.progress()) })
 	if err != nil {
 		return fmt.Errorf("cannot restore the folder: %w", err)
 	}
-	return g.reportWritten(info, target, format.Count(folder.Files(), "file"))
+	return g.reportWritten(info, target, format.Count(folder.Files, "file"))
 }
 
 func (g *getter) reportWritten(info api.Opened, target, amount string) error {

@@ -28,6 +28,8 @@ type putter struct {
 	btree, recursive bool
 	// to is the folder in which the files get names, and name what standard input is called.
 	to, name string
+	// copier is set for --to.
+	copier *transfer.Copier
 }
 
 // A putResult is a line of put's output.
@@ -87,17 +89,19 @@ func (p *putter) check(args []string) error {
 	return nil
 }
 
-func (p *putter) put(ctx context.Context, paths []string) error {
-	store := func(path string) ([]putResult, error) { return p.putPath(ctx, path) }
+func (p *putter) put(ctx context.Context, paths []string) (err error) {
 	if p.to != "" {
-		copier, err := p.newCopier(ctx)
+		p.copier, err = p.newCopier(ctx)
 		if err != nil {
 			return err
 		}
-		store = func(path string) ([]putResult, error) { return p.copyPath(ctx, copier, path) }
 	}
 	var changed owners
-	err := change(ctx, p.console, p.client, paths, store,
+	err = change(ctx, p.console, p.client, paths,
+		func(path string) ([]putResult, error) {
+			stored, err := p.putPath(ctx, path)
+			return p.resultsOf(stored), err
+		},
 		func(result putResult) error {
 			if result.Key == (digest.Key{}) {
 				p.hint("copied " + format.Name(result.Name) + " to " + format.Name(cmp.Or(result.Location, "/")))
@@ -133,7 +137,23 @@ func remark(result putResult) (text string) {
 	return text
 }
 
-func (p *putter) putPath(ctx context.Context, path string) ([]putResult, error) {
+// resultsOf returns the lines for one argument, whose own comes last.
+func (p *putter) resultsOf(stored []transfer.Result) []putResult {
+	results := make([]putResult, len(stored))
+	for i, each := range stored {
+		results[i] = putResult{Stored: each.Stored, inFolder: i < len(stored)-1}
+		results[i].Name = api.Name(each.Source)
+		if p.to != "" {
+			results[i].Location = each.Name
+		}
+	}
+	return results
+}
+
+func (p *putter) putPath(ctx context.Context, path string) ([]transfer.Result, error) {
+	if p.to != "" && path != "-" {
+		return p.copyPath(ctx, path)
+	}
 	body, done, err := p.open(path)
 	if err != nil {
 		return nil, err
@@ -146,16 +166,19 @@ func (p *putter) putPath(ctx context.Context, path string) ([]putResult, error) 
 	case isFolder:
 		return nil, fmt.Errorf("%s is a folder; store it with put -r", path)
 	}
-	req := api.PutRequest{Name: api.Name(p.name), From: p.from}
+	name := p.name
 	if path != "-" {
-		req.Name = api.Name(filepath.Base(path))
+		name = filepath.Base(path)
 	}
-	stored, err := p.client.Upload(ctx, api.Upload{PutRequest: req, Body: body}, p.byteProgress("storing "+filepath.Base(path), size))
+	upload := api.Upload{PutRequest: api.PutRequest{Name: api.Name(name), From: p.from}, Body: body}
+	if p.to != "" {
+		upload.To = &api.PutToRequest{Folder: p.copier.Folder, Name: api.Name(name), From: p.from}
+	}
+	stored, err := p.client.Upload(ctx, upload, p.byteProgress("storing "+cmp.Or(name, path), size))
 	if err != nil {
 		return nil, cannot("store", path, err)
 	}
-	stored.Name = api.Name(path)
-	return []putResult{{Stored: stored}}, nil
+	return []transfer.Result{{Source: path, Stored: stored}}, nil
 }
 
 // measure returns the size of body, or 0 if that is not known.
@@ -168,7 +191,7 @@ func measure(body io.Reader) (size int64, isFolder bool) {
 	return 0, false
 }
 
-func (p *putter) putFolder(ctx context.Context, dir string) ([]putResult, error) {
+func (p *putter) putFolder(ctx context.Context, dir string) ([]transfer.Result, error) {
 	opts, err := p.folderOptions(ctx)
 	if err != nil {
 		return nil, cannot("store", dir, err)
@@ -177,11 +200,7 @@ func (p *putter) putFolder(ctx context.Context, dir string) ([]putResult, error)
 	if err != nil {
 		return nil, fmt.Errorf("cannot store %w", err)
 	}
-	results := make([]putResult, len(stored))
-	for i := range stored {
-		results[i] = putResult{Stored: stored[i], inFolder: i < len(stored)-1}
-	}
-	return results, nil
+	return stored, nil
 }
 
 func (p *putter) folderOptions(ctx context.Context) (transfer.PutOptions, error) {
@@ -201,33 +220,14 @@ func (p *putter) newCopier(ctx context.Context) (*transfer.Copier, error) {
 	return transfer.NewCopier(p.client, folder, opts), err
 }
 
-// copyPath is putPath for --to.
-func (p *putter) copyPath(ctx context.Context, copier *transfer.Copier, path string) ([]putResult, error) {
-	if path == "-" {
-		req := api.PutToRequest{Folder: copier.Folder, Name: api.Name(p.name), From: p.from}
-		stored, err := p.client.Upload(ctx, api.Upload{To: &req, Body: p.stdin}, p.byteProgress("storing "+p.name, 0))
-		if err != nil {
-			return nil, cannot("store", path, err)
-		}
-		return []putResult{resultOf(transfer.Copied{Source: path, Stored: stored})}, nil
-	}
+// copyPath gives a local file or folder a name under --to.
+func (p *putter) copyPath(ctx context.Context, path string) ([]transfer.Result, error) {
 	if info, err := os.Lstat(path); err == nil && info.IsDir() && !p.recursive {
 		return nil, fmt.Errorf("%s is a folder; store it with put -r", path)
 	}
-	copied, err := copier.Copy(ctx, path)
+	copied, err := p.copier.Copy(ctx, path)
 	if err != nil {
 		return nil, fmt.Errorf("cannot store %w", err)
 	}
-	results := make([]putResult, len(copied))
-	for i := range copied {
-		results[i] = resultOf(copied[i])
-		results[i].inFolder = i < len(copied)-1
-	}
-	return results, nil
-}
-
-func resultOf(copied transfer.Copied) putResult {
-	result := putResult{Stored: copied.Stored, Location: copied.Name}
-	result.Name = api.Name(copied.Source)
-	return result
+	return copied, nil
 }

@@ -46,7 +46,7 @@ func removeAll(ctx context.Context, c *console, client *control.Client, keys []s
 	err := change(ctx, c, client, keys,
 		func(key string) (removed []api.Removed, err error) {
 			req.Key = api.KeyRef(key)
-			stay, err := client.RemoveAll(ctx, req, collect(&removed))
+			stay, err := client.RemoveAll(ctx, req, api.Collect(&removed))
 			if err == nil {
 				spared += stay
 			}
@@ -120,7 +120,7 @@ func restoreCommand(c *console, daemons *finder) *cobra.Command {
 				if key != "" {
 					req.Keys = []api.KeyRef{api.KeyRef(key)}
 				}
-				err = client.Restore(ctx, req, collect(&files))
+				err = client.Restore(ctx, req, api.Collect(&files))
 				return files, err
 			}, c.counted(&restored))
 			if err == nil && !c.failed {
@@ -175,13 +175,6 @@ func gcCommand(c *console, daemons *finder) *cobra.Command {
 			}
 			return emit(c, collected, func(c api.Collected) string { return "Freed " + format.Size(c.FreedBytes) + ".\n" })
 		}),
-	}
-}
-
-func collect[T any](into *[]T) func(T) error {
-	return func(row T) error {
-		*into = append(*into, row)
-		return nil
 	}
 }
 

@@ -34,16 +34,10 @@ func NewCopier(sink Sink, folder api.Name, opts PutOptions) *Copier {
 	return &Copier{Folder: folder, sink: sink, opts: opts, user: thisUser(), firstNames: map[api.Inode]api.Name{}}
 }
 
-// A Copied is something local with the name that it was given.
-type Copied struct {
-	Source string
-	api.Stored
-}
-
 // Copy copies a name of any kind, and a folder with all that it holds. Of a path
 // that ends with a dot, it copies the contents. It returns a result for each file
 // in a folder, and last the path's own. They are on disk only after a sync.
-func (c *Copier) Copy(ctx context.Context, path string) (results []Copied, err error) {
+func (c *Copier) Copy(ctx context.Context, path string) (_ []Result, err error) {
 	info, err := os.Lstat(path)
 	if err != nil {
 		return nil, atPath(path, err)
@@ -71,10 +65,7 @@ func (c *Copier) Copy(ctx context.Context, path string) (results []Copied, err e
 	if err != nil {
 		return nil, err
 	}
-	for _, n := range append(p.files, top) {
-		results = append(results, Copied{n.path(path), n.stored})
-	}
-	return results, nil
+	return p.results(top), nil
 }
 
 func (c *Copier) copyOne(ctx context.Context, p *putter, n *node, mode fs.FileMode) (err error) {
@@ -111,11 +102,8 @@ func (c *Copier) copyFolder(ctx context.Context, p *putter, top *node) error {
 	}
 	// A folder gets its mode before its files, so that a private one never shows them.
 	for _, level := range p.levels {
-		uploads := c.requests(p, level)
-		for _, upload := range uploads {
-			upload.To.Modified, upload.To.Accessed = time.Time{}, time.Time{}
-		}
-		if err := p.putNames(ctx, level, uploads); err != nil {
+		withoutTimes := func(req *api.PutToRequest) { req.Attributes = api.Attributes{Access: req.Access, Xattrs: req.Xattrs} }
+		if err := c.putNames(ctx, p, level, withoutTimes); err != nil {
 			return err
 		}
 	}
@@ -138,26 +126,15 @@ func (c *Copier) copyFolder(ctx context.Context, p *putter, top *node) error {
 	}
 	// A link needs its first name.
 	for _, nodes := range [][]*node{bodiless, links} {
-		if err := p.putNames(ctx, nodes, c.requests(p, nodes)); err != nil {
+		if err := c.putNames(ctx, p, nodes, func(*api.PutToRequest) {}); err != nil {
 			return err
 		}
 	}
 	// The folders' times come last, since each new entry changes them.
-	folders := slices.Concat(p.levels...)
-	uploads := c.requests(p, folders)
-	for _, upload := range uploads {
-		upload.To.Access = nil
-		upload.To.Xattrs = nil
+	onlyTimes := func(req *api.PutToRequest) {
+		req.Attributes = api.Attributes{Modified: req.Modified, Accessed: req.Accessed}
 	}
-	return p.putNames(ctx, folders, uploads)
-}
-
-func (c *Copier) requests(p *putter, nodes []*node) []api.Upload {
-	uploads := make([]api.Upload, len(nodes))
-	for i, n := range nodes {
-		uploads[i].To = c.request(p, n)
-	}
-	return uploads
+	return c.putNames(ctx, p, slices.Concat(p.levels...), onlyTimes)
 }
 
 // request describes the name that a node is to get.
@@ -176,7 +153,7 @@ func (c *Copier) request(p *putter, n *node) *api.PutToRequest {
 		req.Device = n.stat.Rdev
 	}
 	if n.stat.Nlink > 1 {
-		inode := api.Inode{Device: n.stat.Dev, Number: n.stat.Ino}
+		inode := inodeOf(n.stat)
 		if first, ok := c.firstNames[inode]; ok && first != req.Name {
 			req.LinkTo = first
 		} else {
@@ -195,13 +172,17 @@ func (c *Copier) attributes(n *node) api.Attributes {
 	}
 }
 
-// putNames makes names that have no bodies, in any order.
-func (p *putter) putNames(ctx context.Context, nodes []*node, uploads []api.Upload) error {
+// putNames makes names that have no bodies, in any order. adjust may change each request.
+func (c *Copier) putNames(ctx context.Context, p *putter, nodes []*node, adjust func(*api.PutToRequest)) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(workers)
-	for start := 0; start < len(nodes); start += maxBatch {
-		end := min(start+maxBatch, len(nodes))
-		group.Go(func() error { return p.store(ctx, nodes[start:end], uploads[start:end]) })
+	for batch := range slices.Chunk(nodes, maxBatch) {
+		uploads := make([]api.Upload, len(batch))
+		for i, n := range batch {
+			uploads[i].To = c.request(p, n)
+			adjust(uploads[i].To)
+		}
+		group.Go(func() error { return p.store(ctx, batch, uploads) })
 	}
 	return group.Wait()
 }

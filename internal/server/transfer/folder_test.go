@@ -135,7 +135,7 @@ func TestNamesAndSkippedFiles(t *testing.T) {
 	for _, result := range results {
 		stat, err := svc.Stat(t.Context(), api.Ref(result.Key))
 		must(t, err)
-		got = append(got, string(result.Name+" as "+stat.Names[0]))
+		got = append(got, result.Source+" as "+string(stat.Names[0]))
 	}
 	want := []string{"skipped ./photos/pipe", "./photos/a as photos/a", "./photos/b/c as photos/b/c", "./photos/ as photos"}
 	if diff := cmp.Diff(want, got); diff != "" {
@@ -236,23 +236,5 @@ func TestTheDepthLimitIsFarPastPathMax(t *testing.T) {
 	deepest.Name = "0"
 	if err := restore(t, svc, addFolder(t, svc, "", deepest, top).Key, filepath.Join(home, "more")); fault.Of(err) != fault.TooLarge {
 		t.Errorf("one level more: Restore = %v", err)
-	}
-}
-
-func TestResolve(t *testing.T) {
-	svc := servicetest.New(t)
-	key := putSample(t, svc)
-	for path, want := range map[string]listing.Kind{"": listing.Folder, "/d//empty/": listing.Folder, "d/run": listing.Executable, "out": listing.Symlink} {
-		if entry, err := transfer.Resolve(t.Context(), svc, key, path); err != nil || entry.Kind != want {
-			t.Errorf("%q: %+v, %v", path, entry, err)
-		}
-	}
-	for _, path := range []string{"nothing", "a/b", "out/x", "d/..", "."} {
-		if _, err := transfer.Resolve(t.Context(), svc, key, path); fault.Of(err) != fault.NotFound {
-			t.Errorf("%q: %v", path, err)
-		}
-	}
-	if _, err := transfer.Resolve(t.Context(), svc, svc.Add("", []byte("text")), ""); fault.Of(err) != fault.NotFound {
-		t.Errorf("a plain file: %v", err)
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io"
 	"io/fs"
 	"os"
 	"strings"
@@ -15,112 +14,153 @@ import (
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/base/outfile"
-	"github.com/ipfsring/ipfsring/internal/store/listing"
 )
 
 // Restore writes the folder's contents into dir, which is created if it is
 // missing. It replaces nothing that is there, and leaves nothing if it fails.
-func (s *Stored) Restore(ctx context.Context, dir string, progress api.OnProgress) error {
-	names := make([]string, len(s.top.entries))
-	for i, entry := range s.top.entries {
-		names[i] = entry.Name
+// Of a folder of names it keeps what cp -a would.
+func (f *Folder) Restore(ctx context.Context, dir string, progress api.OnProgress) error {
+	names := make([]string, len(f.top.children))
+	for i, child := range f.top.children {
+		names[i] = string(child.Name)
 	}
-	return stage(dir, names, func(root *os.Root) error {
+	_, err := os.Stat(dir)
+	isNew := errors.Is(err, fs.ErrNotExist)
+	err = stage(dir, names, func(root *os.Root) error {
+		if f.hasAttributes {
+			// Nobody else gets in before the folders have their modes.
+			if err := root.Chmod(".", 0o700); err != nil && !unsupported(err) {
+				return atPath(dir, err)
+			}
+		}
 		group, ctx := errgroup.WithContext(ctx)
 		group.SetLimit(workers + 1) // one walks
-		g := &getter{Stored: s, group: group, meter: meter{report: progress, step: api.Progress{Stage: "restoring files", Total: s.top.files}}}
-		group.Go(func() error { return g.fill(ctx, root, s.top, dir) })
+		w := &writer{Folder: f, staged: root, dir: dir, group: group, firstPaths: map[uint64]string{}}
+		w.meter = meter{report: progress, step: api.Progress{Stage: "restoring files", Total: f.Files}}
+		group.Go(func() error { return w.fill(ctx, root, f.top, "") })
 		return group.Wait()
 	})
+	if err != nil || !f.hasAttributes {
+		return err
+	}
+	// Folders come last: a read-only one could not be moved into place, nor cleared away.
+	root, err := os.OpenRoot(dir)
+	if err != nil {
+		return atPath(dir, err)
+	}
+	defer func() { _ = root.Close() }()
+	return f.user.finishFolder(root, f.top, dir, isNew)
 }
 
-type getter struct {
-	*Stored
-	group *errgroup.Group
-	meter meter
+// A writer is one run of Restore.
+type writer struct {
+	*Folder
+	// staged is what will become dir.
+	staged *os.Root
+	dir    string
+	group  *errgroup.Group
+	meter  meter
+	// firstPaths has where in staged each inode with several links was written.
+	firstPaths map[uint64]string
 }
 
-// fill creates a listing's entries in root, which is new and shown as dir. Each
-// is created exclusively and by its bare name, so no link is ever followed.
-func (g *getter) fill(ctx context.Context, root *os.Root, t *tree, dir string) error {
-	for _, entry := range t.entries {
-		err := ctx.Err()
-		if err != nil {
-			return err
+// fill creates a folder's entries in root, which is new and lies at path in
+// staged. Each is created exclusively and by its bare name, so no link is ever followed.
+func (w *writer) fill(ctx context.Context, root *os.Root, folder *entry, path string) error {
+	for _, child := range folder.children {
+		below := join(path, string(child.Name))
+		first, isLink := w.firstPaths[child.Inode]
+		if child.Kind != api.KindFolder && child.Links > 1 && !isLink {
+			w.firstPaths[child.Inode] = below
 		}
-		path := join(dir, entry.Name)
-		switch entry.Kind {
-		case listing.Folder:
-			if err := g.fillBelow(ctx, root, entry.Name, t.folders[entry.Key], path); err != nil {
+		err := ctx.Err()
+		switch {
+		case err != nil:
+			return err
+		case strings.Contains(string(child.Name), "/"):
+			err = syscall.EINVAL
+		case child.Kind == api.KindFolder:
+			if err := w.fillBelow(ctx, root, child, below); err != nil {
 				return err
 			}
-		case listing.Symlink:
-			err = root.Symlink(entry.Target, entry.Name)
-		case listing.File:
-			err = g.startFile(ctx, root, entry, 0o666, path)
-		case listing.Executable:
-			err = g.startFile(ctx, root, entry, 0o777, path)
+		case isLink:
+			w.meter.add(1)
+			err = w.staged.Link(first, below)
+		case child.Kind == api.KindSymlink:
+			err = root.Symlink(string(child.Target), string(child.Name))
+			if err == nil && w.hasAttributes {
+				err = w.user.setSymlinkAttributes(root, child)
+			}
+		default:
+			err = w.startFile(ctx, root, child, below)
 		}
 		if err != nil {
-			return atPath(path, err)
+			return atPath(join(w.dir, below), err)
 		}
 	}
 	return nil
 }
 
-func (g *getter) fillBelow(ctx context.Context, root *os.Root, name string, t *tree, path string) error {
-	if err := root.Mkdir(name, 0o777); err != nil {
-		return atPath(path, err)
+// firstMode returns the mode to create an entry with. One that has attributes stays private until it gets them.
+func (w *writer) firstMode(e *entry) fs.FileMode {
+	switch {
+	case !w.hasAttributes:
+		return fs.FileMode(e.Mode)
+	case e.Kind == api.KindFolder:
+		return 0o700
 	}
-	sub, err := root.OpenRoot(name)
-	if err != nil {
-		return atPath(path, err)
-	}
-	defer func() { _ = sub.Close() }()
-	return g.fill(ctx, sub, t, path)
+	return 0o600
 }
 
-func (g *getter) startFile(ctx context.Context, root *os.Root, entry listing.Entry, mode fs.FileMode, path string) error {
+func (w *writer) fillBelow(ctx context.Context, root *os.Root, folder *entry, path string) error {
+	if err := root.Mkdir(string(folder.Name), w.firstMode(folder)); err != nil {
+		return atPath(join(w.dir, path), err)
+	}
+	sub, err := root.OpenRoot(string(folder.Name))
+	if err != nil {
+		return atPath(join(w.dir, path), err)
+	}
+	defer func() { _ = sub.Close() }()
+	return w.fill(ctx, sub, folder, path)
+}
+
+func (w *writer) startFile(ctx context.Context, root *os.Root, e *entry, path string) error {
 	// O_NONBLOCK means nothing to a regular file, and saves package os four system calls.
-	file, err := root.OpenFile(entry.Name, os.O_WRONLY|os.O_CREATE|os.O_EXCL|syscall.O_NONBLOCK, mode)
+	file, err := root.OpenFile(string(e.Name), os.O_WRONLY|os.O_CREATE|os.O_EXCL|syscall.O_NONBLOCK, w.firstMode(e))
 	if err != nil {
 		return err
 	}
-	g.group.Go(func() error {
-		err := g.copyTo(ctx, file, entry)
-		if err := cmp.Or(err, file.Close()); err != nil {
-			return atPath(path, err)
+	w.group.Go(func() error {
+		if err := cmp.Or(w.write(ctx, file, e), file.Close()); err != nil {
+			return atPath(join(w.dir, path), err)
 		}
-		g.meter.add(1)
+		w.meter.add(1)
 		return nil
 	})
 	return nil
 }
 
-func (g *getter) copyTo(ctx context.Context, file io.Writer, entry listing.Entry) error {
-	content, err := g.svc.Open(ctx, api.Ref(entry.Key), g.from)
+// write opens the file by its key, so that the bytes are those of the attributes.
+func (w *writer) write(ctx context.Context, file *os.File, e *entry) error {
+	content, err := w.source.Open(ctx, api.Ref(e.Key), w.from)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = content.Close() }()
-	if size := content.Info().Size; size != entry.Size {
-		return wrongSize(entry, size)
-	}
-	return copyContent(file, content)
-}
-
-func copyContent(file io.Writer, content api.Content) (err error) {
 	size := content.Info().Size
-	var written int64
-	if stream, ok := content.(io.WriterTo); ok {
-		written, err = stream.WriteTo(file)
-	} else {
-		written, err = io.Copy(file, io.NewSectionReader(content, 0, size))
+	if !w.hasAttributes && size != e.Size {
+		return wrongSize(e, size)
 	}
-	if err == nil && written != size {
-		err = errors.New("the file ends before its recorded size; run ipfsring ctl check")
+	written, err := api.Copy(file, content)
+	switch {
+	case err != nil:
+		return err
+	case written != size:
+		return errors.New("the file ends before its recorded size; run ipfsring ctl check")
+	case w.hasAttributes:
+		return w.user.setAttributes(file, e)
 	}
-	return err
+	return nil
 }
 
 // stage has fill create names in a hidden folder, and only then moves them into

@@ -43,10 +43,17 @@ type PutOptions struct {
 	Progress api.OnProgress
 }
 
+// A Result is something local that has been stored.
+type Result struct {
+	// Source is its path, which starts as it was given.
+	Source string
+	api.Stored
+}
+
 // Put stores the folder dir with all that it holds; symlinks are stored as
-// links. It returns a result for each file and then the folder's own, each named
-// by its path from dir as given. They are on disk only after a sync.
-func Put(ctx context.Context, sink Sink, dir string, opts PutOptions) ([]api.Stored, error) {
+// links. It returns a result for each file and then the folder's own. They are on
+// disk only after a sync.
+func Put(ctx context.Context, sink Sink, dir string, opts PutOptions) ([]Result, error) {
 	absolute, err := filepath.Abs(dir)
 	if err != nil {
 		return nil, err
@@ -75,12 +82,7 @@ func Put(ctx context.Context, sink Sink, dir string, opts PutOptions) ([]api.Sto
 			return nil, err
 		}
 	}
-	results := make([]api.Stored, 0, len(p.files)+1)
-	for _, n := range append(p.files, top) {
-		n.stored.Name = api.Name(n.path(dir))
-		results = append(results, n.stored)
-	}
-	return results, nil
+	return p.results(top), nil
 }
 
 type putter struct {
@@ -102,6 +104,13 @@ func newPutter(sink Sink, dir string, opts PutOptions) *putter {
 		p.skipped = func(string, string) {}
 	}
 	return p
+}
+
+func (p *putter) results(top *node) (results []Result) {
+	for _, n := range append(p.files, top) {
+		results = append(results, Result{n.path(p.dir), n.stored})
+	}
+	return results
 }
 
 func (p *putter) scanTree(root *os.Root, top *node, opts PutOptions) error {
@@ -170,24 +179,17 @@ func (p *putter) addFile(ctx context.Context, group *errgroup.Group, root *os.Ro
 	if err != nil {
 		return p.failed(n, err)
 	}
-	weight, err := inspect(file, n)
-	if err != nil {
+	if err := p.inspect(file, n); err != nil {
 		_ = file.Close()
-		return p.failed(n, err)
-	}
-	if p.keepAttributes {
-		if err := p.readXattrs(n, xattrsOf(file)); err != nil {
-			_ = file.Close()
-			return err
-		}
+		return err
 	}
 	upload, wanted := p.describe(n)
 	if !wanted {
 		p.meter.add(1)
 		return file.Close()
 	}
-	if weight > 1 {
-		return p.start(ctx, group, batch{}.with(n, upload, file), weight)
+	if n.stat.Size >= largeSize {
+		return p.start(ctx, group, batch{}.with(n, upload, file), largeWeight)
 	}
 	// A small tree has small batches, so that it still keeps all the workers busy.
 	p.open = p.open.with(n, upload, file)
@@ -228,23 +230,23 @@ func (p *putter) store(ctx context.Context, nodes []*node, uploads []api.Upload)
 	return err
 }
 
-// inspect notes the attributes of file, and returns its weight.
-func inspect(file *os.File, n *node) (int64, error) {
+// inspect notes the attributes of a file that is open.
+func (p *putter) inspect(file *os.File, n *node) error {
 	info, err := file.Stat()
 	if err != nil {
-		return 0, err
+		return p.failed(n, err)
 	}
 	if !info.Mode().IsRegular() {
-		return 0, errors.New("it is no longer a file; store the folder again once it is at rest")
+		return p.failed(n, errors.New("it is no longer a file; store the folder again once it is at rest"))
 	}
 	n.stat = statOf(info)
 	if info.Mode()&syscall.S_IXUSR != 0 {
 		n.Kind = listing.Executable
 	}
-	if info.Size() >= largeSize {
-		return largeWeight, nil
+	if p.keepAttributes {
+		return p.readXattrs(n, xattrsOf(file))
 	}
-	return 1, nil
+	return nil
 }
 
 func (p *putter) putListings(ctx context.Context, folders []*node) error {

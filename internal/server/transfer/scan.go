@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"iter"
 	"os"
 	"slices"
 	"strings"
@@ -42,14 +41,6 @@ func (n *node) path(top string) string {
 	}
 	slices.Reverse(names)
 	return join(top, strings.Join(names, "/"))
-}
-
-// join cleans nothing, so that a path is shown as it was given.
-func join(dir, name string) string {
-	if dir == "" || name == "" || strings.HasSuffix(dir, "/") {
-		return dir + name
-	}
-	return dir + "/" + name
 }
 
 // A scan is the shape of a local tree. It is taken before anything is stored,
@@ -134,9 +125,6 @@ func (s *scan) within(root *os.Root, folder *node, do func(*os.Root) error) erro
 
 func (s *scan) failed(n *node, err error) error { return atPath(n.path(s.dir), err) }
 
-// atPath names the file that err is about, once.
-func atPath(path string, err error) error { return fmt.Errorf("%s: %w", path, fault.WithoutPath(err)) }
-
 // readDir returns a folder's entries in order of name.
 func readDir(root *os.Root) ([]fs.DirEntry, error) {
 	rooted, err := root.Open(".")
@@ -177,21 +165,25 @@ func (s *scan) avoid(own api.OwnDirs, root *os.Root) error {
 		return atPath(s.dir, err)
 	}
 	defer func() { _ = top.Close() }()
-	for inode := range ancestors(top) {
-		if slices.Contains(own.Data, inode) {
-			return atPath(s.dir, fault.Refused.Errorf("%s; to back it up, stop the daemon and copy it", ownData))
-		}
-	}
-	info, err := top.Stat()
-	if err != nil {
-		return atPath(s.dir, err)
-	}
-	// A folder of the mount that was asked for by name is stored like any other.
-	if inodeOf(info).Device == own.MountDevice {
-		own.MountDevice = 0
-	}
 	s.own = own
-	return nil
+	var below api.Inode
+	for path := "."; ; path += "/.." {
+		var stat unix.Stat_t
+		err := unix.Fstatat(int(top.Fd()), path, &stat, 0)
+		inode := api.Inode{Device: stat.Dev, Number: stat.Ino}
+		switch {
+		case err != nil && path == ".":
+			return atPath(s.dir, err)
+		case err != nil || inode == below:
+			return nil // no higher directory can be reached
+		case slices.Contains(own.Data, inode):
+			return atPath(s.dir, fault.Refused.Errorf("%s; to back it up, stop the daemon and copy it", ownData))
+		case path == "." && inode.Device == own.MountDevice:
+			// A folder of the mount that was asked for by name is stored like any other.
+			s.own.MountDevice = 0
+		}
+		below = inode
+	}
 }
 
 // reasonToSkip says why the folder name in root is left out, or returns "".
@@ -200,7 +192,7 @@ func (s *scan) reasonToSkip(root *os.Root, name string) string {
 	if err != nil {
 		return "" // opening it will report the cause
 	}
-	switch inode := inodeOf(info); {
+	switch inode := inodeOf(statOf(info)); {
 	case slices.Contains(s.own.Data, inode):
 		return ownData
 	case inode.Device == s.own.MountDevice:
@@ -211,23 +203,4 @@ func (s *scan) reasonToSkip(root *os.Root, name string) string {
 
 func statOf(info fs.FileInfo) *syscall.Stat_t { return info.Sys().(*syscall.Stat_t) }
 
-func inodeOf(info fs.FileInfo) api.Inode {
-	stat := statOf(info)
-	return api.Inode{Device: stat.Dev, Number: stat.Ino}
-}
-
-// ancestors yields dir and the directories above it, as far as they can be reached.
-func ancestors(dir *os.File) iter.Seq[api.Inode] {
-	return func(yield func(api.Inode) bool) {
-		var below api.Inode
-		for path := "."; ; path += "/.." {
-			var stat unix.Stat_t
-			err := unix.Fstatat(int(dir.Fd()), path, &stat, 0)
-			inode := api.Inode{Device: stat.Dev, Number: stat.Ino}
-			if err != nil || inode == below || !yield(inode) {
-				return
-			}
-			below = inode
-		}
-	}
-}
+func inodeOf(stat *syscall.Stat_t) api.Inode { return api.Inode{Device: stat.Dev, Number: stat.Ino} }

@@ -143,14 +143,8 @@ func (s *router) walk(ctx context.Context, m member, visit func(member) error) e
 	if m.Stored {
 		m.source = storedFolder(m.Key)
 	}
-	for entry, err := range entriesOf(ctx, s.svc, m.source) {
-		if err != nil {
-			return err
-		}
+	return s.eachEntry(ctx, m.source, func(entry api.Entry) error {
 		below := member{Entry: entry, path: m.path + "/" + string(entry.Name), source: inside(m.source, entry.Name), depth: m.depth + 1}
-		if err := s.walk(ctx, below, visit); err != nil {
-			return err
-		}
-	}
-	return nil
+		return s.walk(ctx, below, visit)
+	})
 }

@@ -2,6 +2,7 @@ package web
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"slices"
 	"strings"
@@ -30,7 +31,7 @@ func (s *router) getFolder(w http.ResponseWriter, r *http.Request) error {
 	if slices.Contains(names, "..") {
 		return fault.NotFound.Errorf("a path in a stored folder cannot hold ..; give it from the folder's top")
 	}
-	entry, err := follow(r.Context(), s.svc, root, names)
+	entry, err := s.follow(r.Context(), root, names)
 	if err != nil {
 		return err
 	}
@@ -38,7 +39,7 @@ func (s *router) getFolder(w http.ResponseWriter, r *http.Request) error {
 		return s.serveStoredArchive(w, r, entry)
 	}
 	if entry.Kind == listing.Folder {
-		return s.serveListing(w, r, location{"/folders/", root.String() + "/", names}, entry.Key)
+		return s.serveStoredListing(w, r, location{"/folders/", root.String() + "/", names}, entry.Key)
 	}
 	content, err := s.svc.Open(r.Context(), api.Ref(entry.Key), "")
 	if err != nil {
@@ -75,7 +76,7 @@ func splitPath(path string) []string {
 
 // follow returns the file or folder at names below root. It follows symlinks
 // from listing to listing, so they can reach nothing but the folder's own entries.
-func follow(ctx context.Context, svc api.Files, root digest.Key, names []string) (listing.Entry, error) {
+func (s *router) follow(ctx context.Context, root digest.Key, names []string) (listing.Entry, error) {
 	asked := strings.Join(names, "/")
 	nowhere := func(why string) (listing.Entry, error) {
 		return listing.Entry{}, fault.NotFound.Errorf("%.300q in folder %s %s", asked, root, why)
@@ -96,10 +97,12 @@ func follow(ctx context.Context, svc api.Files, root digest.Key, names []string)
 			trail = trail[:len(trail)-1]
 			continue
 		}
-		next, err := transfer.Resolve(ctx, svc, at.Key, name)
+		next, err := s.findStored(ctx, at.Key, name)
 		switch {
 		case err != nil:
 			return listing.Entry{}, err
+		case next.Name == "":
+			return listing.Entry{}, fault.NotFound.Errorf("folder %s holds nothing at %q", at.Key, name)
 		case next.Kind != listing.Symlink:
 			trail = append(trail, next)
 		case strings.HasPrefix(next.Target, "/"):
@@ -110,4 +113,32 @@ func follow(ctx context.Context, svc api.Files, root digest.Key, names []string)
 		}
 	}
 	return trail[len(trail)-1], nil
+}
+
+// findStored returns the entry of a name in a stored folder, or the zero entry. It reads the whole listing.
+func (s *router) findStored(ctx context.Context, folder digest.Key, name string) (found listing.Entry, err error) {
+	_, err = transfer.ReadListing(ctx, s.svc, api.Ref(folder), "", func(entry listing.Entry) error {
+		if entry.Name == name {
+			found = entry
+		}
+		return nil
+	})
+	if errors.Is(err, listing.ErrInvalid) {
+		err = fault.NotFound.Errorf("%w", err)
+	}
+	return found, err
+}
+
+// serveStoredListing streams the listing stored under key, which may have a million entries.
+func (s *router) serveStoredListing(w http.ResponseWriter, r *http.Request, at location, key digest.Key) error {
+	// Read it through once while a failure can still have a status.
+	if _, err := s.findStored(r.Context(), key, ""); err != nil {
+		return err
+	}
+	return s.serveListing(w, r, at, func(send func(listingRow) error) error {
+		_, err := transfer.ReadListing(r.Context(), s.svc, api.Ref(key), "", func(entry listing.Entry) error {
+			return send(listingRow{Name: entry.Name, Kind: entry.Kind.String(), Key: entry.Key, Size: entry.Size, Target: entry.Target})
+		})
+		return err
+	})
 }

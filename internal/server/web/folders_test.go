@@ -47,12 +47,12 @@ func TestFilesInAFolder(t *testing.T) {
 	get := "GET " + sampleFolder(t, files)
 	s := listen(t, Options{}).serve(files)
 	for path, want := range map[string]string{
-		"/a.txt": "top", "/sub/b.css": "inner", "/sub/up": "top", "/into/b.css": "inner", "/into/up": "top", "/bad%FF%0A": "bytes",
+		"/a.txt": "top", "/sub/b.css": "inner", "/sub%2F%2Fb.css": "inner", "/sub/up": "top", "/into/b.css": "inner", "/into/up": "top", "/bad%FF%0A": "bytes",
 	} {
 		s.ask(get+path).want(t, 200, "Content-Security-Policy: sandbox", "Cache-Control: immutable").wantBody(t, want)
 	}
 	s.ask(get+"/sub/b.css", "Range: bytes=1-2").want(t, 206, "Content-Type: text/css", `Content-Disposition: "b.css"`).wantBody(t, "nn")
-	for _, path := range []string{"/none", "/a.txt/x", "/sub/out", "/absolute", "/loop", "/dangling", "/through", "/%2e%2e/a.txt", "/sub/..%2Fa.txt", "/%00"} {
+	for _, path := range []string{"/none", "/a.txt/x", "/sub/out", "/absolute", "/loop", "/dangling", "/through", "/%2e%2e/a.txt", "/sub/..%2Fa.txt", "/%00", "/absolute/x"} {
 		s.ask(get+path).want(t, 404, "Cache-Control: no-store")
 	}
 	s.ask("GET /folders/"+files.Add("", []byte("no listing")).String()+"/").want(t, 404)

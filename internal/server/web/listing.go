@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"cmp"
 	"encoding/json"
+	"errors"
 	"io"
 	"iter"
 	"net/http"
@@ -13,9 +14,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/digest"
-	"github.com/ipfsring/ipfsring/internal/server/transfer"
 	"github.com/ipfsring/ipfsring/internal/store/listing"
 )
 
@@ -52,15 +51,6 @@ type listingRow struct {
 	URL      string     `json:"url"`
 }
 
-// under returns the row with its URL in the folder at base.
-func (row listingRow) under(base string) listingRow {
-	row.URL = base + url.PathEscape(row.Name)
-	if row.Kind == listing.Folder.String() {
-		row.URL += "/"
-	}
-	return row
-}
-
 // Label is the text of the row's link on a page.
 func (row listingRow) Label() string {
 	if row.Kind == listing.Folder.String() {
@@ -85,34 +75,24 @@ type listingPage struct {
 	Rows          iter.Seq[listingRow]
 }
 
-// serveListing streams the listing stored under key, which may have a million entries.
-func (s *router) serveListing(w http.ResponseWriter, r *http.Request, at location, key digest.Key) error {
-	// Read it through once while a failure can still have a status.
-	if _, err := transfer.Resolve(r.Context(), s.svc, key, ""); err != nil {
-		return err
-	}
-	content, err := s.svc.Open(r.Context(), api.Ref(key), "")
-	if err != nil {
-		return err
-	}
-	defer func() { _ = content.Close() }()
-
+// serveListing streams the rows that list sends, as a page or as JSON, whichever r asks for.
+func (s *router) serveListing(w http.ResponseWriter, r *http.Request, at location, list func(send func(listingRow) error) error) (err error) {
 	base := at.url()
-	return writeListing(w, r, at, func(yield func(listingRow) bool) {
-		for entry, err := range listing.Read(io.NewSectionReader(content, 0, content.Info().Size)) {
-			if err != nil {
-				s.abort(r, err)
+	rows := func(yield func(listingRow) bool) {
+		err := list(func(row listingRow) error {
+			row.URL = base + url.PathEscape(row.Name)
+			if row.Kind == listing.Folder.String() {
+				row.URL += "/"
 			}
-			row := listingRow{Name: entry.Name, Kind: entry.Kind.String(), Key: entry.Key, Size: entry.Size, Target: entry.Target}
-			if !yield(row.under(base)) {
-				return
+			if !yield(row) {
+				return errEnough
 			}
+			return nil
+		})
+		if err != nil && !errors.Is(err, errEnough) {
+			s.abort(r, err)
 		}
-	})
-}
-
-// writeListing sends rows as a page or as JSON, whichever r asks for.
-func writeListing(w http.ResponseWriter, r *http.Request, at location, rows iter.Seq[listingRow]) (err error) {
+	}
 	// Even where the entries never change, how they are shown may.
 	w.Header().Set("Cache-Control", "no-store")
 	out := bufio.NewWriterSize(w, stallBytes)

@@ -2,7 +2,6 @@ package web
 
 import (
 	"context"
-	"iter"
 	"net/http"
 	"slices"
 	"strings"
@@ -60,47 +59,34 @@ func (s *router) serveNames(w http.ResponseWriter, r *http.Request, at location,
 	if err != nil {
 		return err
 	}
-	base := at.url()
-	return writeListing(w, r, at, func(yield func(listingRow) bool) {
-		for entry, err := range entriesOf(r.Context(), s.svc, path) {
-			if err != nil {
-				s.abort(r, err)
-			}
+	return s.serveListing(w, r, at, func(send func(listingRow) error) error {
+		return s.eachEntry(r.Context(), path, func(entry api.Entry) error {
 			row := listingRow{Name: string(entry.Name), Kind: string(entry.Kind), Key: entry.Key, Size: entry.Size, Target: string(entry.Target)}
 			if !entry.Stored {
 				row.Modified = entry.Modified
 			}
-			if !yield(row.under(base)) {
-				return
-			}
-		}
+			return send(row)
+		})
 	})
 }
 
-// entriesOf yields the entries of a folder in the byte order of their names.
-func entriesOf(ctx context.Context, svc api.Names, folder api.Name) iter.Seq2[api.Entry, error] {
-	return func(yield func(api.Entry, error) bool) {
-		request := api.FolderRequest{Path: folder, Limit: folderPage}
-		for {
-			var page []api.Entry
-			err := svc.ListFolder(ctx, request, func(entry api.Entry) error {
-				page = append(page, entry)
-				return nil
-			})
-			if err != nil {
-				yield(api.Entry{}, err)
-				return
-			}
-			for _, entry := range page {
-				if !yield(entry, nil) {
-					return
-				}
-			}
-			if len(page) < folderPage {
-				return
-			}
-			request.After = page[len(page)-1].Name
+// eachEntry visits the entries of a folder in the byte order of their names.
+func (s *router) eachEntry(ctx context.Context, folder api.Name, visit func(api.Entry) error) error {
+	request := api.FolderRequest{Path: folder, Limit: folderPage}
+	for {
+		var page []api.Entry
+		if err := s.svc.ListFolder(ctx, request, api.Collect(&page)); err != nil {
+			return err
 		}
+		for _, entry := range page {
+			if err := visit(entry); err != nil {
+				return err
+			}
+		}
+		if len(page) < folderPage {
+			return nil
+		}
+		request.After = page[len(page)-1].Name
 	}
 }
 

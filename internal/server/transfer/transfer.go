@@ -1,0 +1,49 @@
+// Package transfer moves whole folders between a local disk and the ring.
+//
+// A stored folder is a tree of listings, which anyone may have written. Nothing
+// here trusts one: a restore writes only inside its target, and follows no link.
+package transfer
+
+import (
+	"fmt"
+	"strings"
+	"sync"
+
+	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/store/listing"
+)
+
+// workers is how many files are in flight at once: enough to hide the round
+// trips to other hosts.
+const workers = 16
+
+var errTooDeep = fault.TooLarge.Errorf("the folder nests past the limit of %d levels", listing.MaxDepth)
+
+// join cleans nothing, so that a path is shown as it was given.
+func join(dir, name string) string {
+	if dir == "" || name == "" || strings.HasSuffix(dir, "/") {
+		return dir + name
+	}
+	return dir + "/" + name
+}
+
+// atPath names the file that err is about, once.
+func atPath(path string, err error) error { return fmt.Errorf("%s: %w", path, fault.WithoutPath(err)) }
+
+// A meter adds up the progress of several workers.
+type meter struct {
+	mu     sync.Mutex     // guards step, and keeps reports in order
+	report api.OnProgress // may be nil
+	step   api.Progress
+}
+
+func (m *meter) add(n int64) {
+	if m.report == nil {
+		return
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.step.Done += n
+	m.report(m.step)
+}
