@@ -80,8 +80,6 @@ type FolderRequest struct {
 	After Name
 	// Limit is the most entries to report; 0 means all.
 	Limit int
-	// Hidden adds the hidden folders to the root.
-	Hidden bool
 	// Machine, if set, keeps the entries whose keys it owns.
 	Machine MachineRef
 	// Names adds all the names and labels of each file.

@@ -20,6 +20,7 @@ import (
 	ringhost "github.com/ipfsring/ipfsring/internal/ring/host"
 	"github.com/ipfsring/ipfsring/internal/ring/record"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
+	"github.com/ipfsring/ipfsring/internal/server/metrics"
 	"github.com/ipfsring/ipfsring/internal/server/service"
 	"github.com/ipfsring/ipfsring/internal/store"
 	"github.com/ipfsring/ipfsring/internal/testutil/disktest"
@@ -125,7 +126,9 @@ func (h *host) start() *host {
 	return h
 }
 
-func (h *host) service() api.Service { return service.New(h.store, h.Host) }
+func (h *host) service() api.Service {
+	return service.New(h.store, h.Host, metrics.New(h.Health.Counters).Meter(metrics.Control))
+}
 
 func (h *host) stop() {
 	if h.store == nil {

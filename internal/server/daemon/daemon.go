@@ -147,11 +147,10 @@ func (d *daemon) start(ctx context.Context) (err error) {
 	// Requests end before what they use is closed.
 	d.onStop(closeServers)
 	observer := metrics.New(d.counters)
-	svc := service.New(d.store, d.host)
 	d.socket.Stopper = d.askToStop
-	d.socket.Serve(observer.Instrument(metrics.Control, svc), d.log)
+	d.socket.Serve(service.New(d.store, d.host, observer.Meter(metrics.Control)), d.log)
 	if d.web != nil {
-		d.web.Serve(observer.Instrument(metrics.HTTP, svc), observer.Handler())
+		d.web.Serve(service.New(d.store, d.host, observer.Meter(metrics.HTTP)), observer.Handler())
 	}
 	if d.cfg.Mount == "" {
 		return nil

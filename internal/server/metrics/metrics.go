@@ -95,3 +95,27 @@ const (
 	Remove Op = "remove"
 	List   Op = "list"
 )
+
+// A Meter records the operations that come through one frontend.
+type Meter struct {
+	metrics  *Metrics
+	frontend Frontend
+	hops     prometheus.Observer
+}
+
+// Meter returns the meter of a frontend.
+func (m *Metrics) Meter(frontend Frontend) Meter {
+	return Meter{metrics: m, frontend: frontend, hops: m.hops.WithLabelValues(string(frontend))}
+}
+
+// Observe is Metrics.Observe for a defer statement, and so takes the address of a named result.
+func (m Meter) Observe(op Op, start time.Time, err *error) {
+	m.metrics.Observe(m.frontend, op, start, *err)
+}
+
+// ObservePath records how far a request travelled.
+func (m Meter) ObservePath(path []api.ID) {
+	if len(path) > 0 {
+		m.hops.Observe(float64(len(path) - 1))
+	}
+}

@@ -1,7 +1,6 @@
 package metrics_test
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -18,6 +17,7 @@ import (
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/server/metrics"
+	"github.com/ipfsring/ipfsring/internal/testutil/servicetest"
 )
 
 func noCounters() api.Counters { return api.Counters{} }
@@ -77,53 +77,31 @@ func TestObserveDoesNotAllocate(t *testing.T) {
 	}
 }
 
-type service struct{ api.Service }
-
-func (service) Put(context.Context, api.PutRequest, io.Reader) (api.Stored, error) {
-	return api.Stored{Path: []api.ID{"28", "4", "9"}}, nil
-}
-
-func (service) Open(_ context.Context, key api.KeyRef, _ api.MachineRef) (api.Content, error) {
-	if key == "absent" {
-		return nil, fault.NotFound
-	}
-	return content{io.NopCloser(nil), strings.NewReader("ab")}, nil
-}
-
-func (service) Trace(_ context.Context, _ api.TraceRequest, row func(api.Route) error) error {
-	return row(api.Route{Path: []api.ID{"1", "18", "20", "21", "28"}})
-}
-
-type content struct {
-	io.Closer
-	io.ReaderAt
-}
-
-func (content) Info() api.Opened { return api.Opened{Path: []api.ID{"9"}} }
-
-func TestInstrument(t *testing.T) {
-	m := metrics.New(noCounters)
+func TestTheServiceIsMetered(t *testing.T) {
 	ctx := t.Context()
-	svc := m.Instrument(metrics.HTTP, service{})
-	if stored, err := svc.Put(ctx, api.PutRequest{}, nil); err != nil || len(stored.Path) != 3 {
+	svc := servicetest.New(t)
+	// The ID of "ab" is 28, which is two hops from machine 4.
+	stored, err := svc.Put(ctx, api.PutRequest{From: "4"}, strings.NewReader("ab"))
+	if err != nil || len(stored.Path) != 3 {
 		t.Errorf("Put returns %v, %v", stored, err)
 	}
-	if opened, err := svc.Open(ctx, "absent", ""); opened != nil || !errors.Is(err, fault.NotFound) {
+	if opened, err := svc.Open(ctx, "abcdef", ""); opened != nil || !errors.Is(err, fault.NotFound) {
 		t.Errorf("Open returns %v, %v", opened, err)
 	}
-	opened, err := svc.Open(ctx, "present", "")
+	opened, err := svc.Open(ctx, api.Ref(stored.Key), "28")
 	if err != nil {
 		t.Fatal(err)
 	}
+	defer opened.Close()
 	if n, err := opened.ReadAt(make([]byte, 4), 0); n != 2 || !errors.Is(err, io.EOF) {
 		t.Errorf("ReadAt returns %d, %v", n, err)
 	}
-	if err := svc.Trace(ctx, api.TraceRequest{}, func(api.Route) error { return fault.Refused }); !errors.Is(err, fault.Refused) {
+	if err := svc.Trace(ctx, api.TraceRequest{From: "4", IDs: []api.ID{"12"}}, func(api.Route) error { return fault.Refused }); !errors.Is(err, fault.Refused) {
 		t.Errorf("Trace returns %v", err)
 	}
-	text := scrape(t, m, `operations_total{door="http",op="store"} 1`, `operations_total{door="http",op="open"} 2`,
+	text := scrape(t, svc.Metrics, `operations_total{door="http",op="store"} 1`, `operations_total{door="http",op="open"} 2`,
 		`operations_total{door="http",op="read"} 1`, `errors_total{door="http",kind="not-found",op="open"} 1`,
-		`route_hops_count{door="http"} 3`, `route_hops_sum{door="http"} 6`)
+		`route_hops_count{door="http"} 3`, `route_hops_sum{door="http"} 3`)
 	if strings.Contains(text, `kind="failed"`) {
 		t.Error("the end of a file counts as a failure")
 	}
@@ -137,7 +115,7 @@ func TestTheManualNamesTheMetricsThatExist(t *testing.T) {
 	m := metrics.New(func() api.Counters {
 		return api.Counters{Peers: []api.PeerTraffic{{Host: "b"}}, Disks: []api.DiskState{{Machine: "m"}}}
 	})
-	m.Instrument(metrics.HTTP, service{})
+	m.Meter(metrics.HTTP)
 	m.Observe(metrics.HTTP, metrics.Read, time.Now(), fault.Failed)
 	text := scrape(t, m)
 	for _, name := range regexp.MustCompile(`ipfsring_\w+[a-z]\b`).FindAllString(string(manual), -1) {

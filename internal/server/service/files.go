@@ -3,6 +3,7 @@ package service
 import (
 	"cmp"
 	"context"
+	"errors"
 	"io"
 	"maps"
 	"slices"
@@ -13,6 +14,7 @@ import (
 	"github.com/ipfsring/ipfsring/internal/base/digest"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/ring/record"
+	"github.com/ipfsring/ipfsring/internal/server/metrics"
 	"github.com/ipfsring/ipfsring/internal/store/content"
 	"github.com/ipfsring/ipfsring/internal/store/objects"
 	"github.com/ipfsring/ipfsring/internal/store/search"
@@ -21,7 +23,8 @@ import (
 // A fileService is the api.Files of a daemon.
 type fileService struct{ *core }
 
-func (s fileService) Put(ctx context.Context, req api.PutRequest, body io.Reader) (api.Stored, error) {
+func (s fileService) Put(ctx context.Context, req api.PutRequest, body io.Reader) (_ api.Stored, err error) {
+	defer s.meter.Observe(metrics.Store, time.Now(), &err)
 	// A wrong --from is refused before anything is stored.
 	if err := cmp.Or(s.writable(), s.host.Router.CheckEntry(req.From)); err != nil {
 		return api.Stored{}, err
@@ -33,7 +36,9 @@ func (s fileService) Put(ctx context.Context, req api.PutRequest, body io.Reader
 	if err != nil {
 		return api.Stored{}, err
 	}
-	return s.stored(ctx, stored, req), nil
+	result := s.stored(ctx, stored, req)
+	s.meter.ObservePath(result.Path)
+	return result, nil
 }
 
 func (s fileService) Label(ctx context.Context, ref api.KeyRef, label api.Name) (api.File, error) {
@@ -53,7 +58,8 @@ func (s fileService) Label(ctx context.Context, ref api.KeyRef, label api.Name) 
 	return file, err
 }
 
-func (s fileService) Sync(ctx context.Context) error {
+func (s fileService) Sync(ctx context.Context) (err error) {
+	defer s.meter.Observe(metrics.Sync, time.Now(), &err)
 	defer s.store.Namespace.AwaitVisible()
 	return s.store.Sync(ctx)
 }
@@ -70,12 +76,30 @@ func (s fileService) reach(ctx context.Context, ref api.KeyRef, from api.Machine
 
 type openFile struct {
 	*content.Reader
-	info api.Opened
+	info  api.Opened
+	meter metrics.Meter
+}
+
+// opened returns the file that a request has reached by a route, under one of its names.
+func (s *core) opened(reader *content.Reader, name api.Name, route api.Route) openFile {
+	s.meter.ObservePath(route.Path)
+	return openFile{reader, api.Opened{File: s.describe(reader.Key(), reader.Content()), Name: name, Path: route.Path}, s.meter}
+}
+
+func (f openFile) ReadAt(p []byte, offset int64) (int, error) {
+	var failure error
+	defer f.meter.Observe(metrics.Read, time.Now(), &failure)
+	n, err := f.Reader.ReadAt(p, offset)
+	if !errors.Is(err, io.EOF) {
+		failure = err
+	}
+	return n, err
 }
 
 func (f openFile) Info() api.Opened { return f.info }
 
-func (s fileService) Open(ctx context.Context, ref api.KeyRef, from api.MachineRef) (api.Content, error) {
+func (s fileService) Open(ctx context.Context, ref api.KeyRef, from api.MachineRef) (_ api.Content, err error) {
+	defer s.meter.Observe(metrics.Open, time.Now(), &err)
 	key, route, err := s.reach(ctx, ref, from)
 	if err != nil {
 		return nil, err
@@ -84,14 +108,11 @@ func (s fileService) Open(ctx context.Context, ref api.KeyRef, from api.MachineR
 	if err != nil {
 		return nil, err
 	}
-	info := api.Opened{File: s.describe(key, reader.Content()), Path: route.Path}
-	if known := s.store.Objects.NamesOf(key, 1); len(known) > 0 {
-		info.Name = known[0]
-	}
-	return openFile{reader, info}, nil
+	return s.opened(reader, cmp.Or(s.store.Objects.NamesOf(key, 1)...), route), nil
 }
 
-func (s fileService) Stat(ctx context.Context, ref api.KeyRef) (api.Stat, error) {
+func (s fileService) Stat(ctx context.Context, ref api.KeyRef) (_ api.Stat, err error) {
+	defer s.meter.Observe(metrics.Lookup, time.Now(), &err)
 	key, err := resolve(ctx, ref, s.store.Objects.List)
 	if err != nil {
 		return api.Stat{}, err
@@ -136,7 +157,8 @@ func (s fileService) countFragments(ctx context.Context, stat *api.Stat) error {
 	return err
 }
 
-func (s fileService) List(ctx context.Context, req api.ListRequest, row func(api.File) error) error {
+func (s fileService) List(ctx context.Context, req api.ListRequest, row func(api.File) error) (err error) {
+	defer s.meter.Observe(metrics.List, time.Now(), &err)
 	list := s.store.Objects.List
 	if req.Trash {
 		list = s.store.Objects.ListTrash
@@ -179,7 +201,8 @@ func (s fileService) namesFor(key digest.Key, req api.ListRequest) (found []api.
 	return nil, nil
 }
 
-func (s fileService) Restore(ctx context.Context, req api.RestoreRequest, row func(api.File) error) error {
+func (s fileService) Restore(ctx context.Context, req api.RestoreRequest, row func(api.File) error) (err error) {
+	defer s.meter.Observe("restore", time.Now(), &err)
 	if err := s.writable(); err != nil {
 		return err
 	}
@@ -229,7 +252,8 @@ func (s fileService) Restore(ctx context.Context, req api.RestoreRequest, row fu
 	return s.store.Sync(ctx)
 }
 
-func (s fileService) Snapshot(ctx context.Context, path api.Name) (api.Stored, error) {
+func (s fileService) Snapshot(ctx context.Context, path api.Name) (_ api.Stored, err error) {
+	defer s.meter.Observe("snapshot", time.Now(), &err)
 	if err := s.writable(); err != nil {
 		return api.Stored{}, err
 	}
@@ -244,7 +268,8 @@ func (s fileService) Snapshot(ctx context.Context, path api.Name) (api.Stored, e
 	return stored, s.store.Sync(ctx)
 }
 
-func (s fileService) Search(ctx context.Context, req api.SearchRequest, route func(api.WordRoute) error, row func(api.Match) error) error {
+func (s fileService) Search(ctx context.Context, req api.SearchRequest, route func(api.WordRoute) error, row func(api.Match) error) (err error) {
+	defer s.meter.Observe("search", time.Now(), &err)
 	query, err := search.ParseQuery(req.Words)
 	if err != nil {
 		return err
@@ -260,6 +285,7 @@ func (s fileService) Search(ctx context.Context, req api.SearchRequest, route fu
 		}
 		taken, err := s.route(ctx, req.From, record.WordHash(word.Term))
 		if err == nil {
+			s.meter.ObservePath(taken.Path)
 			err = route(api.WordRoute{Word: word.Term, Route: taken})
 		}
 		if err != nil {

@@ -4,12 +4,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"slices"
 	"syscall"
+	"time"
 
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/digest"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/server/metrics"
 	"github.com/ipfsring/ipfsring/internal/store/listing"
 	"github.com/ipfsring/ipfsring/internal/store/names"
 	"github.com/ipfsring/ipfsring/internal/store/namespace"
@@ -52,7 +53,8 @@ func explain(path api.Name, err error) error {
 	return err
 }
 
-func (s nameService) Describe(ctx context.Context, path api.Name, follow bool) (api.Entry, error) {
+func (s nameService) Describe(ctx context.Context, path api.Name, follow bool) (_ api.Entry, err error) {
+	defer s.meter.Observe(metrics.Lookup, time.Now(), &err)
 	found, err := s.walk(ctx, path, follow)
 	if err != nil {
 		return api.Entry{}, explain(path, err)
@@ -84,7 +86,8 @@ func (s nameService) entry(name string, node namespace.Node, attr *namespace.Att
 
 var errPageFull = errors.New("the page is full")
 
-func (s nameService) ListFolder(ctx context.Context, req api.FolderRequest, row func(api.Entry) error) error {
+func (s nameService) ListFolder(ctx context.Context, req api.FolderRequest, row func(api.Entry) error) (err error) {
+	defer s.meter.Observe(metrics.List, time.Now(), &err)
 	// The slash makes a key a stored folder, and refuses a file.
 	folder, err := s.walk(ctx, req.Path+"/", true)
 	if err != nil {
@@ -99,15 +102,15 @@ func (s nameService) ListFolder(ctx context.Context, req api.FolderRequest, row 
 		owner = table.Machine.ID
 	}
 	reported := 0
-	report := func(name string) error {
-		node, attr, err := folder.Node.Lookup(ctx, name)
+	report := func(listed namespace.Entry) error {
+		node, attr, err := folder.Node.Lookup(ctx, listed.Name)
 		if namespace.IsMissing(err) {
 			return nil // it has gone since it was listed
 		}
 		if err := cmp.Or(ctx.Err(), err); err != nil {
 			return err
 		}
-		entry := s.entry(name, node, &attr, folder.InStoredFolder())
+		entry := s.entry(listed.Name, node, &attr, folder.InStoredFolder())
 		hasKey := entry.ID != ""
 		if owner != "" && (!hasKey || s.host.Router.Owner(entry.Key[:]) != owner) {
 			return nil
@@ -124,37 +127,15 @@ func (s nameService) ListFolder(ctx context.Context, req api.FolderRequest, row 
 		}
 		return nil
 	}
-	var hidden []string
-	if req.Hidden && len(folder.Path) == 0 {
-		hidden = slices.DeleteFunc(namespace.HiddenFolders(), func(name string) bool { return name <= string(req.After) })
-	}
-	err = listWith(ctx, folder.Node, string(req.After), hidden, report)
+	err = folder.Node.List(ctx, string(req.After), report)
 	if errors.Is(err, errPageFull) {
 		return nil
 	}
 	return explain(req.Path, err)
 }
 
-// listWith visits the names in a folder and some more, in order and each once.
-func listWith(ctx context.Context, folder namespace.Node, after string, more []string, visit func(string) error) error {
-	err := folder.List(ctx, after, func(entry namespace.Entry) error {
-		for ; len(more) > 0 && more[0] <= entry.Name; more = more[1:] {
-			if more[0] == entry.Name {
-				continue
-			}
-			if err := visit(more[0]); err != nil {
-				return err
-			}
-		}
-		return visit(entry.Name)
-	})
-	for ; err == nil && len(more) > 0; more = more[1:] {
-		err = visit(more[0])
-	}
-	return err
-}
-
-func (s nameService) OpenPath(ctx context.Context, path api.Name, from api.MachineRef) (api.Content, error) {
+func (s nameService) OpenPath(ctx context.Context, path api.Name, from api.MachineRef) (_ api.Content, err error) {
+	defer s.meter.Observe(metrics.Open, time.Now(), &err)
 	found, err := s.walk(ctx, path, true)
 	switch {
 	case err != nil:
@@ -174,5 +155,5 @@ func (s nameService) OpenPath(ctx context.Context, path api.Name, from api.Machi
 	if err != nil {
 		return nil, errors.Join(err, reader.Close())
 	}
-	return openFile{reader, api.Opened{File: s.describe(reader.Key(), reader.Content()), Name: path, Path: route.Path}}, nil
+	return s.opened(reader, path, route), nil
 }

@@ -85,12 +85,12 @@ func TestPathsStayInTheRing(t *testing.T) {
 func TestAFolderIsListedInPages(t *testing.T) {
 	s := newTree(t)
 	s.write(".g", "")
-	all := s.list(api.FolderRequest{Hidden: true})
-	if !slices.IsSorted(all) || !slices.Contains(all, ".names") || len(all) <= len(s.list(api.FolderRequest{})) {
+	all := s.list(api.FolderRequest{})
+	if !slices.Equal(all, []string{".g", "docs", "etc", "link", "loop", "out"}) {
 		t.Errorf("the root lists %q", all)
 	}
 	var paged []string
-	for req := (api.FolderRequest{Hidden: true, Limit: 2}); len(paged) < len(all); req.After = api.Name(paged[len(paged)-1]) {
+	for req := (api.FolderRequest{Limit: 2}); len(paged) < len(all); req.After = api.Name(paged[len(paged)-1]) {
 		page := s.list(req)
 		if len(page) != min(2, len(all)-len(paged)) {
 			t.Fatalf("after %q comes the page %q", paged, page)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/server/metrics"
 	"github.com/ipfsring/ipfsring/internal/store/acl"
 	"github.com/ipfsring/ipfsring/internal/store/names"
 	"github.com/ipfsring/ipfsring/internal/store/namespace"
@@ -23,12 +24,14 @@ const maxTarget = 4095
 // umask applies to the names whose request gives no mode.
 const umask = 0o022
 
-func (s nameService) PutTo(ctx context.Context, req api.PutToRequest, body io.Reader) (api.Stored, error) {
+func (s nameService) PutTo(ctx context.Context, req api.PutToRequest, body io.Reader) (_ api.Stored, err error) {
+	defer s.meter.Observe(metrics.Store, time.Now(), &err)
 	req.Kind = cmp.Or(req.Kind, api.KindFile)
 	if err := cmp.Or(s.writable(), s.host.Router.CheckEntry(req.From), checkPutTo(&req)); err != nil {
 		return api.Stored{}, err
 	}
 	stored, err := s.putTo(ctx, &req, body)
+	s.meter.ObservePath(stored.Path)
 	return stored, explain(api.Name(strings.Trim(string(req.Folder+"/"+req.Name), "/")), err)
 }
 

@@ -8,12 +8,15 @@ import (
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/ring/record"
+	"github.com/ipfsring/ipfsring/internal/server/metrics"
 	"github.com/ipfsring/ipfsring/internal/store/objects"
 )
 
 func (s fileService) Remove(ctx context.Context, ref api.KeyRef, from api.MachineRef) (removed api.Removed, err error) {
+	defer s.meter.Observe(metrics.Remove, time.Now(), &err)
 	_, err = s.RemoveAll(ctx, api.RemoveRequest{Key: ref, From: from}, func(row api.Removed) error {
 		removed = row
+		s.meter.ObservePath(row.Path)
 		return nil
 	})
 	return removed, err

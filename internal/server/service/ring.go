@@ -8,6 +8,7 @@ import (
 
 	"github.com/ipfsring/ipfsring/dht"
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/base/digest"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/base/mountpoint"
 	"github.com/ipfsring/ipfsring/internal/ring/membership"
@@ -17,23 +18,28 @@ import (
 // A ringService is the api.Ring of a daemon.
 type ringService struct{ *core }
 
-func (s ringService) Trace(ctx context.Context, req api.TraceRequest, row func(api.Route) error) error {
+func (s ringService) Trace(ctx context.Context, req api.TraceRequest, row func(api.Route) error) (err error) {
+	defer s.meter.Observe("trace", time.Now(), &err)
 	mode, err := dht.ParseRouting(cmp.Or(req.Routing, dht.Finger.String()))
 	if err != nil {
 		return fault.Invalid.Errorf("%w", err)
 	}
 	space := s.host.Router.Space()
+	trace := func(id dht.ID, key digest.Key) error {
+		route, err := s.host.Router.Trace(ctx, req.From, id, mode)
+		if err != nil {
+			return err
+		}
+		route.Key = key
+		s.meter.ObservePath(route.Path)
+		return row(route)
+	}
 	for _, ref := range req.Keys {
 		key, err := resolve(ctx, ref, s.store.Objects.List)
 		if err != nil {
 			return err
 		}
-		route, err := s.host.Router.Trace(ctx, req.From, space.ID(key), mode)
-		route.Key = key
-		if err == nil {
-			err = row(route)
-		}
-		if err != nil {
+		if err := trace(space.ID(key), key); err != nil {
 			return err
 		}
 	}
@@ -42,11 +48,7 @@ func (s ringService) Trace(ctx context.Context, req api.TraceRequest, row func(a
 		if err != nil {
 			return fault.Refused.Errorf("%w", err)
 		}
-		route, err := s.host.Router.Trace(ctx, req.From, id, mode)
-		if err == nil {
-			err = row(route)
-		}
-		if err != nil {
+		if err := trace(id, digest.Key{}); err != nil {
 			return err
 		}
 	}
@@ -65,7 +67,8 @@ func (s ringService) Machines(ctx context.Context) ([]api.Machine, error) {
 	return s.host.Health.Machines(ctx)
 }
 
-func (s ringService) AddMachine(ctx context.Context, req api.AddMachineRequest, progress api.OnProgress) (api.Moved, error) {
+func (s ringService) AddMachine(ctx context.Context, req api.AddMachineRequest, progress api.OnProgress) (_ api.Moved, err error) {
+	defer s.meter.Observe("add_machine", time.Now(), &err)
 	if err := s.writable(); err != nil {
 		return api.Moved{}, err
 	}
@@ -76,7 +79,8 @@ func (s ringService) AddMachine(ctx context.Context, req api.AddMachineRequest, 
 	return during(progress, s.copying("moving in"), func() (api.Moved, error) { return s.host.Admin.AddMachine(ctx, req) })
 }
 
-func (s ringService) RemoveMachine(ctx context.Context, machine api.MachineRef, progress api.OnProgress) (api.Moved, error) {
+func (s ringService) RemoveMachine(ctx context.Context, machine api.MachineRef, progress api.OnProgress) (_ api.Moved, err error) {
+	defer s.meter.Observe("remove_machine", time.Now(), &err)
 	if err := s.writable(); err != nil {
 		return api.Moved{}, err
 	}
@@ -92,7 +96,8 @@ func (s ringService) Ping(ctx context.Context, host string) (time.Duration, erro
 	return roundTrip, err
 }
 
-func (s ringService) RemoveHost(ctx context.Context, host string, force bool, progress api.OnProgress) (api.HostRemoved, error) {
+func (s ringService) RemoveHost(ctx context.Context, host string, force bool, progress api.OnProgress) (_ api.HostRemoved, err error) {
+	defer s.meter.Observe("remove_host", time.Now(), &err)
 	if err := s.writable(); err != nil {
 		return api.HostRemoved{}, err
 	}
@@ -129,7 +134,8 @@ func (s ringService) ForgetHost(ctx context.Context, name string) error {
 	return s.store.Others.Forget(ctx, name)
 }
 
-func (s ringService) SetReplicas(ctx context.Context, replicas int) error {
+func (s ringService) SetReplicas(ctx context.Context, replicas int) (err error) {
+	defer s.meter.Observe("set_replicas", time.Now(), &err)
 	if err := s.writable(); err != nil {
 		return err
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/ring/host"
 	"github.com/ipfsring/ipfsring/internal/ring/record"
+	"github.com/ipfsring/ipfsring/internal/server/metrics"
 	"github.com/ipfsring/ipfsring/internal/store"
 	"github.com/ipfsring/ipfsring/internal/store/objects"
 )
@@ -27,6 +28,9 @@ type core struct {
 	store *store.Store
 	host  *host.Host
 	cfg   host.Config
+	// meter leaves out the calls that only describe the ring: an open dashboard
+	// makes them all the time, and they would bury the work that users asked for.
+	meter metrics.Meter
 }
 
 // A service has one part for each interface in api.Service.
@@ -39,8 +43,8 @@ type service struct {
 }
 
 // New returns the service of the daemon that has this store on this host.
-func New(store *store.Store, host *host.Host) api.Service {
-	shared := &core{store: store, host: host, cfg: host.Config}
+func New(store *store.Store, host *host.Host, meter metrics.Meter) api.Service {
+	shared := &core{store: store, host: host, cfg: host.Config, meter: meter}
 	return service{
 		fileService:    fileService{shared},
 		nameService:    nameService{shared},

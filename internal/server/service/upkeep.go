@@ -50,23 +50,26 @@ func (s upkeepService) status(ctx context.Context) (api.Status, error) {
 	return status, err
 }
 
-func (s upkeepService) Check(ctx context.Context, repair bool, progress api.OnProgress, row func(api.Problem) error) (api.Checked, error) {
+func (s upkeepService) Check(ctx context.Context, repair bool, progress api.OnProgress, row func(api.Problem) error) (_ api.Checked, err error) {
+	defer s.meter.Observe("check", time.Now(), &err)
 	if err := s.writable(); repair && err != nil {
 		return api.Checked{}, err
 	}
 	return s.store.Checker.Check(ctx, repair, progress, row)
 }
 
-func (s upkeepService) Prune(ctx context.Context, req api.PruneRequest, row func(api.File) error) error {
+func (s upkeepService) Prune(ctx context.Context, req api.PruneRequest, row func(api.File) error) (err error) {
+	defer s.meter.Observe("prune", time.Now(), &err)
 	if err := s.writable(); !req.DryRun && err != nil {
 		return err
 	}
-	err := s.store.Pruner.Prune(ctx, req, func(listed objects.Listed) error { return row(s.describe(listed.Key, listed.Content)) })
+	err = s.store.Pruner.Prune(ctx, req, func(listed objects.Listed) error { return row(s.describe(listed.Key, listed.Content)) })
 	s.store.Trash.AwaitVisible()
 	return cmp.Or(err, s.store.Sync(ctx))
 }
 
-func (s upkeepService) GC(ctx context.Context, progress api.OnProgress) (api.Collected, error) {
+func (s upkeepService) GC(ctx context.Context, progress api.OnProgress) (_ api.Collected, err error) {
+	defer s.meter.Observe("gc", time.Now(), &err)
 	if err := s.writable(); err != nil {
 		return api.Collected{}, err
 	}

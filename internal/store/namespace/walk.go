@@ -3,7 +3,6 @@ package namespace
 import (
 	"context"
 	"errors"
-	"maps"
 	"slices"
 	"strings"
 	"syscall"
@@ -40,9 +39,6 @@ type Found struct {
 func (f *Found) InStoredFolder() bool { return len(f.Path) > 1 && f.Path[0] == storedFolders }
 
 const storedFolders = ".folders"
-
-// HiddenFolders returns the names of the hidden folders in the root, in order.
-func HiddenFolders() []string { return slices.Sorted(maps.Keys(hiddenFolders)) }
 
 // Walk returns what a path from the root leads to. A key and a slash at its
 // start stand for that stored folder. If a name is missing, the result says

@@ -19,6 +19,7 @@ import (
 	"github.com/ipfsring/ipfsring/internal/base/digest"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/ring/host"
+	"github.com/ipfsring/ipfsring/internal/server/metrics"
 	"github.com/ipfsring/ipfsring/internal/server/service"
 	"github.com/ipfsring/ipfsring/internal/store"
 )
@@ -39,6 +40,8 @@ type Service struct {
 	// Syncs counts the calls of Sync, Unsynced the files put since the last one,
 	// and OpenFiles those that are not yet closed.
 	Syncs, Unsynced, OpenFiles atomic.Int64
+	// Metrics has the calls, as if they had come over HTTP.
+	Metrics *metrics.Metrics
 
 	t testing.TB
 }
@@ -79,7 +82,8 @@ func Start(t testing.TB, cfg host.Flags, hooks Hooks) *Service {
 		t.Fatal(err)
 	}
 	store.Start()
-	return &Service{Service: service.New(store, host), Hooks: hooks, t: t}
+	observer := metrics.New(host.Health.Counters)
+	return &Service{Service: service.New(store, host, observer.Meter(metrics.HTTP)), Hooks: hooks, Metrics: observer, t: t}
 }
 
 // Add stores a file, unseen by the hooks and the counters.
