@@ -1,31 +1,26 @@
 package names
 
 import (
-	"cmp"
 	"slices"
 	"syscall"
 )
 
 // Create makes an inode with the mode, owner, target and device of n, and with these extended attributes.
 func (t *Tree) Create(link Link, n Inode, attrs ...Xattr) (Inode, error) {
-	err := t.db.update(func(x *tx) error {
+	err := t.db.update(func(x *tx) {
 		n.Atime, n.Mtime = x.now, x.now
-		return x.create(link, &n, attrs...)
+		x.create(link, &n, attrs...)
 	})
 	return n, err
 }
 
-func (x *tx) create(link Link, n *Inode, attrs ...Xattr) error {
-	parent, err := x.inode(link.Parent)
-	if err != nil {
-		return err
-	}
-	n.inheritGroup(&parent)
+func (x *tx) create(link Link, n *Inode, attrs ...Xattr) {
+	n.inheritGroup(x.inode(link.Parent))
 	n.Ino = x.newIno()
-	return x.insert(link, n, attrs)
+	x.insert(link, n, attrs)
 }
 
-func (n *Inode) inheritGroup(folder *Inode) {
+func (n *Inode) inheritGroup(folder Inode) {
 	if folder.Mode&syscall.S_ISGID == 0 {
 		return
 	}
@@ -36,16 +31,14 @@ func (n *Inode) inheritGroup(folder *Inode) {
 }
 
 // insert saves a new inode that has its number.
-func (x *tx) insert(link Link, n *Inode, attrs []Xattr) error {
+func (x *tx) insert(link Link, n *Inode, attrs []Xattr) {
 	n.Links = nil
 	n.XattrSize = 0
 	for _, attr := range attrs {
-		if err := x.setXattr(n, attr, XattrAny); err != nil {
-			return err
-		}
+		x.setXattr(n, attr, XattrAny)
 	}
 	x.indexKey(n)
-	return x.attach(link, n)
+	x.attach(link, n)
 }
 
 func (x *tx) newIno() Ino {
@@ -86,80 +79,66 @@ func (x *tx) removeEntry(link Link, n *Inode) {
 }
 
 // attach adds an entry that leads to n, and saves n.
-func (x *tx) attach(link Link, n *Inode) error {
-	taken, err := optional(x.lookup(link))
-	if err != nil {
-		return err
-	}
-	if taken != nil {
-		return syscall.EEXIST
-	}
-	if len(n.Links) >= MaxLinks {
-		return syscall.EMLINK
-	}
-	if n.IsFolder() {
-		if err := x.makeRoomBelow(link.Parent, n); err != nil {
-			return err
-		}
+func (x *tx) attach(link Link, n *Inode) {
+	switch {
+	case x.find(link) != nil:
+		x.fail(syscall.EEXIST)
+	case len(n.Links) >= MaxLinks:
+		x.fail(syscall.EMLINK)
+	case n.IsFolder():
+		x.makeRoomBelow(link.Parent, n)
 	}
 	x.addEntry(link, n)
 	x.saveChanged(n)
-	return cmp.Or(x.touchParent(link, n, 1), x.markStale(n))
+	x.touchParent(link, n, 1)
+	x.markStale(n)
 }
 
 // detach removes an entry that leads to n, without saving n.
-func (x *tx) detach(link Link, n *Inode) error {
+func (x *tx) detach(link Link, n *Inode) {
 	x.removeEntry(link, n)
-	return x.touchParent(link, n, -1)
+	x.touchParent(link, n, -1)
 }
 
-func (x *tx) touchParent(link Link, child *Inode, change int) error {
+func (x *tx) touchParent(link Link, child *Inode, change int) {
 	switch {
 	case link.Parent == labels:
-		return nil
 	case child.IsFolder():
-		return x.touchFolder(link.Parent, change)
+		x.touchFolder(link.Parent, change)
+	default:
+		x.touchFolder(link.Parent, 0)
 	}
-	return x.touchFolder(link.Parent, 0)
 }
 
 // touchFolder notes that a folder's entries have changed, and it has this many more subfolders.
-func (x *tx) touchFolder(ino Ino, subfolders int) error {
-	folder, err := x.inode(ino)
-	if err != nil {
-		return err
-	}
+func (x *tx) touchFolder(ino Ino, subfolders int) {
+	folder := x.inode(ino)
 	if !folder.IsFolder() {
-		return syscall.ENOTDIR
+		x.fail(syscall.ENOTDIR)
 	}
 	folder.Mtime, folder.Ctime = x.now, x.now
 	folder.Subfolders += subfolders
 	x.save(&folder)
 	x.touched = append(x.touched, ino)
-	return nil
 }
 
 // makeRoomBelow checks that a folder may go into parent, and raises the heights above it.
-func (x *tx) makeRoomBelow(parent Ino, folder *Inode) error {
-	chain, err := ancestry(x.inode, parent)
-	if err != nil {
-		return err
-	}
+func (x *tx) makeRoomBelow(parent Ino, folder *Inode) {
+	chain, err := ancestry(x.tryInode, parent)
+	x.fail(err)
 	if slices.ContainsFunc(chain, func(above Inode) bool { return above.Ino == folder.Ino }) {
-		return syscall.EINVAL
+		x.fail(syscall.EINVAL)
 	}
 	room := MaxDepth - len(chain) - 1
 	// Heights are not lowered as folders go, so one that seems too high is measured.
-	if folder.height > room {
-		if folder.height, err = (View{x.db, Present}).measure(folder.Ino); err != nil {
-			return err
-		}
+	if folder.height > room && x.err == nil {
+		folder.height, err = View{x.db, Present}.measure(folder.Ino)
+		x.fail(err)
 	}
 	if folder.height > room {
-		return syscall.ENAMETOOLONG
+		x.fail(syscall.ENAMETOOLONG)
 	}
 	x.raiseHeights(chain, folder.height)
-	return nil
 }
 
 // raiseHeights makes the heights of a chain of ancestors allow for a folder of this height.
@@ -187,53 +166,45 @@ func (v View) measure(folder Ino) (height int, err error) {
 }
 
 // hasEntries reports whether an inode was a folder with entries before this transaction.
-func (x *tx) hasEntries(n *Inode) (bool, error) {
+func (x *tx) hasEntries(n *Inode) bool {
 	if !n.IsFolder() {
-		return false, nil
+		return false
 	}
 	empty, err := isEmpty(x.db.store, tableEntries, inoKey(n.Ino), inoKey(n.Ino+1))
-	return !empty, err
+	x.fail(err)
+	return !empty
 }
 
 // unlink removes an entry, and the inode with its last one.
-func (x *tx) unlink(link Link, n *Inode) error {
-	full, err := x.hasEntries(n)
-	if err != nil {
-		return err
+func (x *tx) unlink(link Link, n *Inode) {
+	if x.hasEntries(n) {
+		x.fail(syscall.ENOTEMPTY)
 	}
-	if full {
-		return syscall.ENOTEMPTY
-	}
-	if err := x.detach(link, n); err != nil {
-		return err
-	}
+	x.detach(link, n)
 	if len(n.Links) > 0 {
 		x.saveChanged(n)
-		return x.markStale(n)
+	} else {
+		x.erase(n)
+		x.dropXattrs(n)
 	}
-	x.erase(n)
-	return cmp.Or(x.dropXattrs(n), x.markStale(n))
+	x.markStale(n)
 }
 
 // unlinkAll removes a file and its entries. Its extended attributes stay.
-func (x *tx) unlinkAll(n Inode) error {
+func (x *tx) unlinkAll(n Inode) {
 	for _, link := range n.Links {
-		if err := x.detach(link, &n); err != nil {
-			return err
-		}
+		x.detach(link, &n)
 	}
 	x.erase(&n)
-	return x.markStale(&n)
+	x.markStale(&n)
 }
 
 // Remove removes an entry: an empty folder if folder is set, and otherwise anything but a folder.
 func (t *Tree) Remove(link Link, folder bool) error {
-	return t.db.update(func(x *tx) error {
-		n, err := x.lookup(link)
-		if err != nil {
-			return err
-		}
-		return cmp.Or(sameKind(folder, &n), x.unlink(link, &n))
+	return t.db.update(func(x *tx) {
+		n := x.lookup(link)
+		x.fail(sameKind(folder, &n))
+		x.unlink(link, &n)
 	})
 }
 
@@ -249,25 +220,21 @@ func sameKind(folder bool, n *Inode) error {
 
 // Discard removes every entry that leads to a file.
 func (t *Tree) Discard(ino Ino) error {
-	return t.db.update(func(x *tx) error {
-		n, err := x.inode(ino)
-		if err != nil {
-			return err
-		}
-		return cmp.Or(x.unlinkAll(n), x.dropXattrs(&n))
+	return t.db.update(func(x *tx) {
+		n := x.inode(ino)
+		x.unlinkAll(n)
+		x.dropXattrs(&n)
 	})
 }
 
 // AddLink gives anything but a folder one more entry.
 func (t *Tree) AddLink(link Link, ino Ino) (n Inode, err error) {
-	err = t.db.update(func(x *tx) error {
-		if n, err = x.inode(ino); err != nil {
-			return err
-		}
+	err = t.db.update(func(x *tx) {
+		n = x.inode(ino)
 		if n.IsFolder() {
-			return syscall.EPERM
+			x.fail(syscall.EPERM)
 		}
-		return x.attach(link, &n)
+		x.attach(link, &n)
 	})
 	return n, err
 }
@@ -275,31 +242,28 @@ func (t *Tree) AddLink(link Link, ino Ino) (n Inode, err error) {
 // Change alters an inode's mode, owner, times or content. It sets no time of
 // its own: a file has changed when it is written, not when it is stored.
 func (t *Tree) Change(ino Ino, change func(*Inode)) (Inode, error) {
-	return t.alter(ino, func(x *tx, n *Inode) error {
+	return t.alter(ino, func(x *tx, n *Inode) {
 		before := *n
 		change(n)
 		if n.Key == before.Key {
-			return nil
+			return
 		}
 		// The content is stored already; it must not be left without its name.
 		x.frees = true
 		x.unindexKey(&before)
 		x.indexKey(n)
-		return x.markStale(n)
+		x.markStale(n)
 	})
 }
 
 // alter saves an inode after change, and returns it.
-func (t *Tree) alter(ino Ino, change func(*tx, *Inode) error) (n Inode, err error) {
-	err = t.db.update(func(x *tx) error {
-		if n, err = x.inode(ino); err != nil {
-			return err
+func (t *Tree) alter(ino Ino, change func(*tx, *Inode)) (n Inode, err error) {
+	err = t.db.update(func(x *tx) {
+		n = x.inode(ino)
+		if x.err == nil {
+			change(x, &n)
+			x.saveChanged(&n)
 		}
-		if err := change(x, &n); err != nil {
-			return err
-		}
-		x.saveChanged(&n)
-		return nil
 	})
 	return n, err
 }

@@ -1,7 +1,6 @@
 package names
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -66,102 +65,94 @@ func (h History) Changes(path string, since Stamp, visit func(Change) error) err
 // Touched calls visit with each inode that the change with a stamp altered, as
 // it was before and after. Either is nil if the inode was not there.
 func (h History) Touched(stamp Stamp, visit func(before, after *Inode) error) error {
+	var f firstError
 	return eachLogged(h.db.store, stamp-1, stamp, func(e logEntry) error {
 		for _, ino := range append(e.touched, e.ino) {
-			before, errBefore := optional(readInode(snapshot{h.db.store, stamp - 1}, ino))
-			after, errAfter := optional(readInode(snapshot{h.db.store, stamp}, ino))
-			if err := cmp.Or(errBefore, errAfter); err != nil {
-				return err
-			}
-			if err := visit(before, after); err != nil {
-				return err
+			before := f.optional(readInode(snapshot{h.db.store, stamp - 1}, ino))
+			after := f.optional(readInode(snapshot{h.db.store, stamp}, ino))
+			if f.err == nil {
+				f.fail(visit(before, after))
 			}
 		}
-		return nil
+		return f.err
 	})
 }
 
 // A step is the moments on either side of one stamp.
 type step struct {
+	firstError
 	before, after           View
 	pathsBefore, pathsAfter *pathFinder
 }
 
 func newStep(d *db, stamp Stamp) *step {
 	before, after := View{d, stamp - 1}, View{d, stamp}
-	return &step{before, after, newPathFinder(before.Get), newPathFinder(after.Get)}
+	return &step{before: before, after: after, pathsBefore: newPathFinder(before.Get), pathsAfter: newPathFinder(after.Get)}
+}
+
+func (s *step) path(paths *pathFinder, link Link) string {
+	path, err := paths.path(link)
+	s.fail(err)
+	return path
 }
 
 // describe calls visit with what happened to an inode at or under top.
 func (s *step) describe(ino Ino, top string, visit func(Change) error) error {
-	changes, err := s.changesOf(ino)
-	if err != nil {
-		return err
-	}
-	for _, c := range changes {
+	for _, c := range s.changesOf(ino) {
 		c.Stamp = s.after.at
 		if !within(c.Path, top) && (c.Kind != Renamed || !within(c.From, top)) {
-			c, err = s.carried(c, top)
+			c = s.carried(c, top)
 		}
-		if err == nil && c.Kind != "" {
-			err = visit(c)
-		}
-		if err != nil {
-			return err
+		if s.err == nil && c.Kind != "" {
+			s.fail(visit(c))
 		}
 	}
-	return nil
+	return s.err
 }
 
 // carried returns what the rename of a folder above a path did to that path, or no change.
-func (s *step) carried(c Change, path string) (Change, error) {
+func (s *step) carried(c Change, path string) Change {
 	rest, ok := strings.CutPrefix(path, c.From+"/")
 	if !ok {
 		rest, ok = strings.CutPrefix(path, c.Path+"/")
 	}
 	if c.Kind != Renamed || !ok {
-		return Change{}, nil
+		return Change{}
 	}
 	c.Path, c.From = join(c.Path, rest), join(c.From, rest)
-	n, err := optional(s.after.Resolve(c.Path))
-	if err != nil || n == nil {
-		return Change{}, err
+	n := s.optional(s.after.Resolve(c.Path))
+	if n == nil {
+		return Change{}
 	}
 	c.Inode = *n
-	return c, nil
+	return c
 }
 
-func (s *step) changesOf(ino Ino) (changes []Change, err error) {
-	before, errBefore := optional(s.before.Get(ino))
-	after, errAfter := optional(s.after.Get(ino))
-	if err := cmp.Or(errBefore, errAfter); err != nil {
-		return nil, err
+func (s *step) changesOf(ino Ino) (changes []Change) {
+	before := s.optional(s.before.Get(ino))
+	after := s.optional(s.after.Get(ino))
+	if s.err != nil {
+		return nil
 	}
 	if ino == Root {
-		return []Change{{Kind: Attributes, Inode: *after}}, nil
+		return []Change{{Kind: Attributes, Inode: *after}}
 	}
 	gone, came := linksOnlyIn(before, after), linksOnlyIn(after, before)
 	if len(gone)+len(came) == 0 {
 		return s.alterations(before, after)
 	}
 	for i := range max(len(gone), len(came)) {
-		var c Change
 		switch {
-		case i >= len(came):
-			c, err = s.removal(gone[i], before)
 		case i >= len(gone):
-			c, err = s.addition(came[i], after)
-		default:
-			c, err = s.rename(gone[i], came[i], after)
-		}
-		if err != nil {
-			return nil, err
-		}
-		if c.Kind != "" {
-			changes = append(changes, c)
+			changes = append(changes, s.addition(came[i], after))
+		case i < len(came):
+			changes = append(changes, Change{Kind: Renamed, From: s.path(s.pathsBefore, gone[i]), Path: s.path(s.pathsAfter, came[i]), Inode: *after})
+		case s.optional(s.after.Lookup(gone[i])) == nil:
+			// If another inode took the name, that one's change tells of it.
+			changes = append(changes, Change{Kind: Removed, Path: s.path(s.pathsBefore, gone[i]), Inode: *before})
 		}
 	}
-	return changes, nil
+	return changes
 }
 
 // linksOnlyIn returns the links in the mount that one version of an inode has and another lacks.
@@ -182,41 +173,20 @@ func alteration(before, after *Inode) ChangeKind {
 }
 
 // alterations returns a change for each name of an inode whose links stayed.
-func (s *step) alterations(before, after *Inode) (changes []Change, err error) {
+func (s *step) alterations(before, after *Inode) (changes []Change) {
 	if before == nil || after == nil || !after.inMount() {
-		return nil, nil
+		return nil
 	}
-	paths, err := s.pathsAfter.paths(after)
-	for _, path := range paths {
-		changes = append(changes, Change{Kind: alteration(before, after), Path: path, Inode: *after})
+	for _, link := range after.Links {
+		changes = append(changes, Change{Kind: alteration(before, after), Path: s.path(s.pathsAfter, link), Inode: *after})
 	}
-	return changes, err
+	return changes
 }
 
-// removal returns no change if another inode took the name: that one's change tells of it.
-func (s *step) removal(link Link, n *Inode) (Change, error) {
-	if successor, err := optional(s.after.Lookup(link)); err != nil || successor != nil {
-		return Change{}, err
+func (s *step) addition(link Link, n *Inode) Change {
+	kind := Added
+	if predecessor := s.optional(s.before.Lookup(link)); predecessor != nil {
+		kind = alteration(predecessor, n)
 	}
-	path, err := s.pathsBefore.path(link)
-	return Change{Kind: Removed, Path: path, Inode: *n}, err
-}
-
-func (s *step) addition(link Link, n *Inode) (c Change, err error) {
-	predecessor, err := optional(s.before.Lookup(link))
-	if err != nil {
-		return Change{}, err
-	}
-	c = Change{Kind: Added, Inode: *n}
-	if predecessor != nil {
-		c.Kind = alteration(predecessor, n)
-	}
-	c.Path, err = s.pathsAfter.path(link)
-	return c, err
-}
-
-func (s *step) rename(from, to Link, n *Inode) (Change, error) {
-	oldPath, errOld := s.pathsBefore.path(from)
-	newPath, errNew := s.pathsAfter.path(to)
-	return Change{Kind: Renamed, Path: newPath, From: oldPath, Inode: *n}, cmp.Or(errOld, errNew)
+	return Change{Kind: kind, Path: s.path(s.pathsAfter, link), Inode: *n}
 }

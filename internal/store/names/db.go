@@ -97,22 +97,45 @@ func (d *db) seal(at Stamp) {
 }
 
 // update makes one change, or none if change fails.
-func (d *db) update(change func(*tx) error) error {
+func (d *db) update(change func(*tx)) error {
 	d.writeMu.Lock()
 	defer d.writeMu.Unlock()
 	if err := d.prepare(); err != nil {
 		return err
 	}
 	x := d.begin()
-	err := change(x)
-	if err == nil {
-		err = x.commit(false)
-	}
+	change(x)
+	err := x.commit(false)
 	if err != nil && d.head.Load().partial {
 		// If this fails too, readers still see nothing, and the next change tries again.
 		_ = d.undo()
 	}
 	return err
+}
+
+// updateEach calls change with those of a table's entries that pick accepts, in one
+// transaction for each page of them. Writers do not wait for pick.
+func (d *db) updateEach(table blobstore.Table, from []byte, pick func(blobstore.Entry) (bool, error), change func(*tx, blobstore.Entry)) error {
+	return d.store.Pages(table, from, nil, func(page []blobstore.Entry) error {
+		var picked []blobstore.Entry
+		for _, entry := range page {
+			ok, err := pick(entry)
+			if err != nil {
+				return err
+			}
+			if ok {
+				picked = append(picked, entry)
+			}
+		}
+		if len(picked) == 0 {
+			return nil
+		}
+		return d.update(func(x *tx) {
+			for _, entry := range picked {
+				change(x, entry)
+			}
+		})
+	})
 }
 
 // prepare makes sure that a change can begin. The caller holds writeMu.

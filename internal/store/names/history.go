@@ -36,9 +36,9 @@ func (h History) At(at Stamp) (View, error) {
 	if at >= start {
 		return View{h.db, at}, nil
 	}
-	err := Tags(h).Between(at, at+1, func(Tag) error { return errEnough })
+	tagged, err := Tags(h).anyBetween(at, at+1)
 	switch {
-	case errors.Is(err, errEnough):
+	case tagged:
 		return View{h.db, at}, nil
 	case err != nil:
 		return View{}, err

@@ -1,8 +1,6 @@
 package names
 
 import (
-	"cmp"
-	"errors"
 	"slices"
 	"syscall"
 
@@ -36,39 +34,29 @@ type Reindex struct {
 // Stale is ready when there may be work for Reindex.
 func (t *Tree) Stale() <-chan struct{} { return t.db.stale }
 
-func (x *tx) markStale(n *Inode) error {
-	if !n.IsFile() && !n.IsFolder() {
-		return nil
-	}
-	if full, err := x.hasEntries(n); err != nil || n.IsFolder() && !full {
-		return err
+func (x *tx) markStale(n *Inode) {
+	if !n.IsFile() && !x.hasEntries(n) {
+		return
 	}
 	// Reindex may have passed over a mark that is there already, as it does before a file's first close.
 	x.marks = true
 	// A folder's mark says how far its entries have been marked. That must start again.
-	if cursor, found, err := x.read(tableStale, inoKey(n.Ino)); err != nil || found && len(cursor) == 0 {
-		return err
+	if cursor, found := x.read(tableStale, inoKey(n.Ino)); !found || len(cursor) > 0 {
+		x.put(tableStale, inoKey(n.Ino), nil)
 	}
-	x.put(tableStale, inoKey(n.Ino), nil)
-	return nil
 }
 
 // markIndexed marks every inode that the index may have words of, even if it is gone.
 func (t *Tree) markIndexed() error {
-	return t.db.store.Pages(tableIndexed, nil, nil, func(page []blobstore.Entry) error {
-		return t.db.update(func(x *tx) error {
-			for _, entry := range page {
-				x.put(tableStale, entry.Key, nil)
-			}
-			return nil
-		})
-	})
+	all := func(blobstore.Entry) (bool, error) { return true, nil }
+	return t.db.updateEach(tableIndexed, nil, all, func(x *tx, entry blobstore.Entry) { x.put(tableStale, entry.Key, nil) })
 }
 
 // MarkAllStale makes the next Reindex pass every name and label.
 func (t *Tree) MarkAllStale() error {
-	return t.db.update(func(x *tx) error {
-		return cmp.Or(x.markStale(&Inode{Ino: Root, Mode: syscall.S_IFDIR}), x.markStale(&Inode{Ino: labels, Mode: syscall.S_IFDIR}))
+	return t.db.update(func(x *tx) {
+		x.markStale(&Inode{Ino: Root, Mode: syscall.S_IFDIR})
+		x.markStale(&Inode{Ino: labels, Mode: syscall.S_IFDIR})
 	})
 }
 
@@ -115,51 +103,43 @@ func (t *Tree) reindex(marks []blobstore.Entry, publish func([]Reindex) error) (
 }
 
 // namings returns those of an inode's present names that have words. An inode that is gone has none.
-func (x *tx) namings(finder *pathFinder, ino Ino) (n Inode, current []Naming, err error) {
-	n, err = x.inode(ino)
-	if errors.Is(err, syscall.ENOENT) {
-		return Inode{}, nil, nil
+func (x *tx) namings(finder *pathFinder, ino Ino) (_ Inode, current []Naming) {
+	n := x.optional(x.tryInode(ino))
+	if n == nil {
+		return Inode{}, nil
 	}
-	if err != nil || !n.HasContent() {
-		return n, nil, err
+	if !n.HasContent() {
+		return *n, nil
 	}
-	paths, err := finder.paths(&n)
+	paths, err := finder.paths(n)
+	x.fail(err)
 	for _, path := range paths {
 		if len(words.Split(path)) > 0 {
 			current = append(current, Naming{n.Key, path})
 		}
 	}
-	return n, current, err
+	return *n, current
 }
 
 // prepare records the names before they are published, so that after a crash
 // the index holds no name that this host does not know of.
 func (t *Tree) prepare(marks []blobstore.Entry) (work []Reindex, folders []Ino, err error) {
-	err = t.db.update(func(x *tx) error {
-		finder := newPathFinder(x.inode)
-		last, err := t.Note(noteStamp)
-		if err != nil {
-			return err
-		}
+	err = t.db.update(func(x *tx) {
+		finder := newPathFinder(x.tryInode)
+		last, _ := x.read(tableNotes, []byte(noteStamp))
 		r := codec.NewReader(last)
 		// The clock keeps stamps apart where a power cut has undone the note.
 		stamp := max(r.Int()+1, x.now.UnixMilli())
 		for _, mark := range marks {
 			ino, _ := cutIno(mark.Key)
-			n, current, err := x.namings(finder, ino)
-			switch {
-			case err != nil:
-				return err
-			case n.IsFolder():
+			n, current := x.namings(finder, ino)
+			if n.IsFolder() {
 				folders = append(folders, ino)
-				continue
-			case n.isHollow():
+			}
+			if n.IsFolder() || n.isHollow() {
 				continue
 			}
-			meta, _, err := x.read(tableIndexed, mark.Key)
-			if err != nil {
-				return err
-			}
+			meta, _ := x.read(tableIndexed, mark.Key)
 			r := Reindex{Ino: ino, Size: n.Size, Label: n.isLabel(), Stamp: stamp, Current: current}
 			r.Former = slices.DeleteFunc(decodeIndexed(meta), func(naming Naming) bool { return slices.Contains(current, naming) })
 			work = append(work, r)
@@ -170,20 +150,16 @@ func (t *Tree) prepare(marks []blobstore.Entry) (work []Reindex, folders []Ino, 
 		if len(work) > 0 {
 			x.put(tableNotes, []byte(noteStamp), codec.AppendInt(nil, stamp))
 		}
-		return nil
 	})
 	return work, folders, err
 }
 
 // confirm clears the marks of the files that have not changed again meanwhile.
 func (t *Tree) confirm(work []Reindex) error {
-	return t.db.update(func(x *tx) error {
-		finder := newPathFinder(x.inode)
+	return t.db.update(func(x *tx) {
+		finder := newPathFinder(x.tryInode)
 		for _, r := range work {
-			_, current, err := x.namings(finder, r.Ino)
-			if err != nil {
-				return err
-			}
+			_, current := x.namings(finder, r.Ino)
 			if slices.Equal(current, r.Current) {
 				x.delete(tableStale, inoKey(r.Ino))
 			}
@@ -193,19 +169,16 @@ func (t *Tree) confirm(work []Reindex) error {
 				x.delete(tableIndexed, inoKey(r.Ino))
 			}
 		}
-		return nil
 	})
 }
 
 // markEntries marks the next of a stale folder's entries, whose paths have changed with its own.
 func (t *Tree) markEntries(folder Ino) error {
 	const step = 4096
-	return t.db.update(func(x *tx) error {
-		cursor, _, err := t.db.store.Get(tableStale, inoKey(folder))
-		if err != nil {
-			return err
-		}
-		entries, err := t.List(folder, string(cursor.Meta), step)
+	return t.db.update(func(x *tx) {
+		cursor, _ := x.read(tableStale, inoKey(folder))
+		entries, err := t.List(folder, string(cursor), step)
+		x.fail(err)
 		for _, entry := range entries {
 			if entry.Kind == syscall.S_IFREG || entry.Kind == syscall.S_IFDIR {
 				x.put(tableStale, inoKey(entry.Ino), nil)
@@ -216,7 +189,6 @@ func (t *Tree) markEntries(folder Ino) error {
 		} else {
 			x.put(tableStale, inoKey(folder), []byte(entries[step-1].Name))
 		}
-		return err
 	})
 }
 

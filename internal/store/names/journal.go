@@ -224,11 +224,10 @@ func (j Journal) Dump(ctx context.Context, limit int, emit func(batch []byte) er
 // and every store of format 1 are at position zero, whatever names they have,
 // so a copy made there would pass for the state of any of them.
 func (j Journal) leaveZero() error {
-	return j.db.update(func(x *tx) error {
+	return j.db.update(func(x *tx) {
 		if x.head.Seq == 0 {
 			x.add(stateOp(stateFloor, Stamp(j.db.floor.Load())))
 		}
-		return nil
 	})
 }
 

@@ -33,10 +33,10 @@ func (l Link) key() []byte {
 
 // Label gives content a name that is found by search but is no path in the mount.
 func (t *Tree) Label(key digest.Key, size int64, label string) error {
-	err := t.db.update(func(x *tx) error {
+	err := t.db.update(func(x *tx) {
 		n := Inode{Mode: syscall.S_IFREG, Atime: x.now, Mtime: x.now, Key: key, Size: size}
 		x.frees = true
-		return x.create(labelLink(key, label[max(len(label)-maxLabel, 0):]), &n)
+		x.create(labelLink(key, label[max(len(label)-maxLabel, 0):]), &n)
 	})
 	if errors.Is(err, syscall.EEXIST) {
 		return nil
@@ -88,12 +88,8 @@ func (s snapshot) withKey(key digest.Key, limit int, match func(*Inode) bool) (f
 	return files, ignoreEnough(err)
 }
 
-func (v View) withKey(key digest.Key, limit int, match func(*Inode) bool) (files []Inode, err error) {
-	err = v.read(func(s snapshot) error {
-		files, err = s.withKey(key, limit, match)
-		return err
-	})
-	return files, err
+func (v View) withKey(key digest.Key, limit int, match func(*Inode) bool) ([]Inode, error) {
+	return read(v, func(s snapshot) ([]Inode, error) { return s.withKey(key, limit, match) })
 }
 
 // Leads reports whether some name or label leads to a key.

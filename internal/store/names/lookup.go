@@ -51,9 +51,24 @@ func readLink[S source](s S, link Link) (Inode, error) {
 	return readInode(s, decodeEntry(link.Name, v.value).Ino)
 }
 
-func (x *tx) inode(ino Ino) (Inode, error) { return readInode(x, ino) }
+// inode returns an inode that must be there.
+func (x *tx) inode(ino Ino) Inode {
+	n, err := readInode(x, ino)
+	x.fail(err)
+	return n
+}
 
-func (x *tx) lookup(link Link) (Inode, error) { return readLink(x, link) }
+func (x *tx) tryInode(ino Ino) (Inode, error) { return readInode(x, ino) }
+
+// lookup returns the inode of an entry that must be there.
+func (x *tx) lookup(link Link) Inode {
+	n, err := readLink(x, link)
+	x.fail(err)
+	return n
+}
+
+// find returns the inode of an entry, or nil.
+func (x *tx) find(link Link) *Inode { return x.optional(readLink(x, link)) }
 
 // optional turns ENOENT into a nil inode.
 func optional(n Inode, err error) (*Inode, error) {

@@ -1,7 +1,6 @@
 package names
 
 import (
-	"errors"
 	"syscall"
 )
 
@@ -10,25 +9,20 @@ import (
 // inode gets one more entry. Otherwise n is made, with just its attributes and content.
 // It returns the inode that lost the entry as it was, or nil.
 func (t *Tree) Place(link Link, n Inode, mode RenameMode, attrs ...Xattr) (replaced *Inode, err error) {
-	err = t.db.update(func(x *tx) error {
-		old, err := x.lookup(link)
+	err = t.db.update(func(x *tx) {
+		old := x.find(link)
 		switch {
-		case errors.Is(err, syscall.ENOENT):
-			return x.place(link, &n, attrs)
-		case err != nil:
-			return err
+		case old == nil:
+			x.place(link, &n, attrs)
 		case mode == NoReplace:
-			return syscall.EEXIST
+			x.fail(syscall.EEXIST)
 		case old.IsFolder():
-			return syscall.EISDIR
-		case old.Ino == n.Ino:
-			return nil
+			x.fail(syscall.EISDIR)
+		case old.Ino != n.Ino:
+			replaced = new(*old)
+			x.unlink(link, old)
+			x.place(link, &n, attrs)
 		}
-		replaced = new(old)
-		if err := x.unlink(link, &old); err != nil {
-			return err
-		}
-		return x.place(link, &n, attrs)
 	})
 	if err != nil {
 		return nil, err
@@ -36,23 +30,20 @@ func (t *Tree) Place(link Link, n Inode, mode RenameMode, attrs ...Xattr) (repla
 	return replaced, nil
 }
 
-func (x *tx) place(link Link, n *Inode, attrs []Xattr) (err error) {
+func (x *tx) place(link Link, n *Inode, attrs []Xattr) {
 	if n.Ino != 0 {
-		*n, err = x.inode(n.Ino)
-		if err != nil {
-			return err
-		}
-		return x.attach(link, n)
+		*n = x.inode(n.Ino)
+		x.attach(link, n)
+		return
 	}
 	if n.HasContent() {
 		// The content is stored already; it must not be left without its name.
 		x.frees = true
 	}
 	group := n.GID
-	err = x.create(link, n, attrs...)
-	if err == nil && n.GID != group {
+	x.create(link, n, attrs...)
+	if n.GID != group {
 		n.GID = group
 		x.save(n)
 	}
-	return err
 }

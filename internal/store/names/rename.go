@@ -1,8 +1,6 @@
 package names
 
 import (
-	"cmp"
-	"errors"
 	"syscall"
 )
 
@@ -18,47 +16,31 @@ const (
 
 // Rename moves an entry, at a cost that does not depend on what a folder holds.
 func (t *Tree) Rename(from, to Link, mode RenameMode) error {
-	return t.db.update(func(x *tx) error {
-		moved, err := x.lookup(from)
-		if err != nil {
-			return err
-		}
-		other, err := x.lookup(to)
+	return t.db.update(func(x *tx) {
+		moved := x.lookup(from)
+		other := x.find(to)
 		switch {
-		case errors.Is(err, syscall.ENOENT) && mode != Exchange:
-			return x.move(from, to, &moved)
-		case err != nil:
-			return err
+		case other == nil && mode == Exchange:
+			x.fail(syscall.ENOENT)
+		case other == nil:
+			x.move(from, to, &moved)
 		case mode == NoReplace:
-			return syscall.EEXIST
+			x.fail(syscall.EEXIST)
 		case other.Ino == moved.Ino:
-			return nil
 		case mode == Exchange:
-			return x.exchange(from, to, &moved, &other)
+			x.detach(from, &moved)
+			x.detach(to, other)
+			x.attach(to, &moved)
+			x.attach(from, other)
+		default:
+			x.fail(sameKind(moved.IsFolder(), other))
+			x.unlink(to, other)
+			x.move(from, to, &moved)
 		}
-		if err := sameKind(moved.IsFolder(), &other); err != nil {
-			return err
-		}
-		if err := x.unlink(to, &other); err != nil {
-			return err
-		}
-		return x.move(from, to, &moved)
 	})
 }
 
-func (x *tx) move(from, to Link, n *Inode) error {
-	if err := x.detach(from, n); err != nil {
-		return err
-	}
-	return x.attach(to, n)
-}
-
-func (x *tx) exchange(from, to Link, a, b *Inode) error {
-	if err := cmp.Or(x.detach(from, a), x.detach(to, b)); err != nil {
-		return err
-	}
-	if err := x.attach(to, a); err != nil {
-		return err
-	}
-	return x.attach(from, b)
+func (x *tx) move(from, to Link, n *Inode) {
+	x.detach(from, n)
+	x.attach(to, n)
 }

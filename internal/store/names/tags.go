@@ -69,28 +69,20 @@ func (t Tags) Add(name string, of View, lifetime time.Duration) (tag Tag, err er
 	if err := t.makeRoom(); err != nil {
 		return Tag{}, err
 	}
-	err = t.db.update(func(x *tx) error {
-		value, found, err := x.read(tableTags, []byte(name))
-		if err != nil {
-			return err
-		}
-		old := decodeTag([]byte(name), value)
+	err = t.db.update(func(x *tx) {
+		old, found := x.tag(name)
 		if found && t.isLive(old) {
-			return fault.Refused.Errorf("the tag %q exists already, for %s; choose another name, or remove it first", name, old.Stamp)
-		}
-		if found {
+			x.fail(fault.Refused.Errorf("the tag %q exists already, for %s; choose another name, or remove it first", name, old.Stamp))
+		} else if found {
 			x.removeTag(old)
 		}
-		if err := of.checkKept(); err != nil {
-			return explainExpiry(err, of)
-		}
+		x.fail(explainExpiry(of.checkKept(), of))
 		tag = Tag{Name: name, Stamp: min(of.at, x.head.Stamp)}
 		if lifetime > 0 {
 			tag.Expires = StampOf(x.now.Add(lifetime))
 		}
 		x.put(tableTags, []byte(name), appendStamp(appendStamp(nil, tag.Stamp), tag.Expires))
 		x.put(tableTagged, tag.taggedKey(), appendStamp(nil, tag.Expires))
-		return nil
 	})
 	return tag, err
 }
@@ -110,23 +102,25 @@ func (t Tags) makeRoom() error {
 
 // Remove removes tags: all of them, or none if one is not there.
 func (t Tags) Remove(names ...string) (removed []Tag, err error) {
-	err = t.db.update(func(x *tx) error {
+	err = t.db.update(func(x *tx) {
 		for _, name := range names {
 			tag, err := t.Get(name)
-			if err != nil {
-				return err
-			}
+			x.fail(err)
 			if !slices.Contains(removed, tag) {
 				x.removeTag(tag)
 				removed = append(removed, tag)
 			}
 		}
-		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
 	return removed, nil
+}
+
+func (x *tx) tag(name string) (_ Tag, found bool) {
+	value, found := x.read(tableTags, []byte(name))
+	return decodeTag([]byte(name), value), found
 }
 
 func (x *tx) removeTag(tag Tag) {
@@ -142,14 +136,12 @@ func (t Tags) expire() (removed int64, err error) {
 		if t.isLive(tag) {
 			return nil
 		}
-		return t.db.update(func(x *tx) error {
+		return t.db.update(func(x *tx) {
 			// The name may have been given to a new tag meanwhile.
-			value, _, err := x.read(tableTags, []byte(tag.Name))
-			if decodeTag([]byte(tag.Name), value) == tag {
+			if now, _ := x.tag(tag.Name); now == tag {
 				x.removeTag(tag)
 				removed++
 			}
-			return err
 		})
 	})
 	return removed, err
@@ -195,6 +187,12 @@ func (t Tags) Between(since, until Stamp, visit func(Tag) error) error {
 		}
 		return nil
 	})
+}
+
+// anyBetween reports whether Between would find a tag.
+func (t Tags) anyBetween(since, until Stamp) (bool, error) {
+	err := t.Between(since, until, func(Tag) error { return errEnough })
+	return errors.Is(err, errEnough), ignoreEnough(err)
 }
 
 // isTagged reports whether a tag, even an expired one, lies from one stamp until just before another.

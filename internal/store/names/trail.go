@@ -68,17 +68,23 @@ func (t *trail) mark(ino Ino) error {
 }
 
 // each calls visit, in order, with the names that may differ between a folder
-// of the moment and one of the later view. Either may be 0, for none.
-func (t *trail) each(then, now Ino, visit func(name string) error) error {
-	if then == now && t.names != nil {
-		return visitAll(slices.Sorted(maps.Keys(t.names[then])), visit)
-	}
-	for after := ""; ; {
-		thenEntries, errThen := t.then.List(then, after, pageSize)
-		nowEntries, errNow := t.now.List(now, after, pageSize)
-		if err := cmp.Or(errThen, errNow); err != nil {
-			return err
+// of the moment and one of the later view. Either may be 0, for none. It ends at a failure.
+func (w walk) each(then, now Ino, visit func(name string)) {
+	visitAll := func(names []string) {
+		for _, name := range names {
+			if w.err == nil {
+				visit(name)
+			}
 		}
+	}
+	if then == now && w.names != nil {
+		visitAll(slices.Sorted(maps.Keys(w.names[then])))
+		return
+	}
+	for after := ""; w.err == nil; {
+		thenEntries, errThen := w.then.List(then, after, pageSize)
+		nowEntries, errNow := w.now.List(now, after, pageSize)
+		w.fail(cmp.Or(errThen, errNow))
 		var names []string
 		for _, entry := range slices.Concat(thenEntries, nowEntries) {
 			names = append(names, entry.Name)
@@ -86,21 +92,11 @@ func (t *trail) each(then, now Ino, visit func(name string) error) error {
 		slices.Sort(names)
 		names = slices.Compact(names)
 		if len(names) < pageSize {
-			return visitAll(names, visit)
+			visitAll(names)
+			return
 		}
 		// Past this many, a name of one listing may still be missing.
-		if err := visitAll(names[:pageSize], visit); err != nil {
-			return err
-		}
+		visitAll(names[:pageSize])
 		after = names[pageSize-1]
 	}
-}
-
-func visitAll(names []string, visit func(string) error) error {
-	for _, name := range names {
-		if err := visit(name); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -1,7 +1,6 @@
 package names
 
 import (
-	"errors"
 	"slices"
 	"strings"
 	"syscall"
@@ -49,34 +48,29 @@ func trashKey(key digest.Key, ino Ino) []byte { return append(key[:], inoKey(ino
 
 // Trash takes away every name of a key, and keeps them until expires.
 func (t *Tree) Trash(key digest.Key, expires time.Time) (all []Moved, err error) {
-	for more := true; more; {
+	for {
 		var moved []Moved
-		err := t.db.update(func(x *tx) error {
+		err := t.db.update(func(x *tx) {
 			files, err := x.committed().withKey(key, trashBatch, (*Inode).IsFile)
-			if err != nil {
-				return err
-			}
-			more = len(files) == trashBatch
-			finder := newPathFinder(x.inode)
+			x.fail(err)
+			finder := newPathFinder(x.tryInode)
 			for _, n := range files {
 				m := Moved{Inode: n, expires: max(expires.UnixMilli(), 0)}
-				if m.Paths, err = finder.paths(&n); err != nil {
-					return err
-				}
-				if err := x.unlinkAll(n); err != nil {
-					return err
-				}
+				m.Paths, err = finder.paths(&n)
+				x.fail(err)
+				x.unlinkAll(n)
 				x.put(tableTrash, trashKey(key, n.Ino), m.encode())
 				moved = append(moved, m)
 			}
-			return nil
 		})
 		if err != nil {
 			return all, err
 		}
 		all = append(all, moved...)
+		if len(moved) < trashBatch {
+			return all, nil
+		}
 	}
-	return all, nil
 }
 
 // Restore gives a key back the names that Trash took, except those that have
@@ -109,60 +103,53 @@ func (t *Tree) Revive(key digest.Key, ino Ino) error {
 }
 
 func (t *Tree) restore(key []byte) (restored Moved, err error) {
-	err = t.db.update(func(x *tx) error {
-		meta, found, err := x.read(tableTrash, key)
-		if err != nil || !found {
-			return err
+	err = t.db.update(func(x *tx) {
+		meta, found := x.read(tableTrash, key)
+		if !found {
+			return
 		}
 		m, err := decodeMoved(blobstore.Entry{Key: key, Meta: meta})
-		if err != nil {
-			return err
-		}
+		x.fail(err)
 		x.delete(tableTrash, key)
 		restored.Inode = m.Inode
 		restored.Links = nil
 		for i, link := range m.Links {
-			link.Parent, err = x.folderFor(link, m.Paths[i], &m.Inode)
-			if err == nil {
-				err = x.attach(link, &restored.Inode)
-			}
-			if err != nil && !errors.Is(err, syscall.EEXIST) {
-				return err
+			link.Parent = x.folderFor(link, m.Paths[i], &m.Inode)
+			if link.Parent != 0 && x.find(link) == nil {
+				x.attach(link, &restored.Inode)
 			}
 		}
 		if len(restored.Links) == 0 {
-			return x.dropXattrs(&m.Inode)
+			x.dropXattrs(&m.Inode)
+			return
 		}
 		x.indexKey(&restored.Inode)
-		restored.Paths, err = newPathFinder(x.inode).paths(&restored.Inode)
-		return err
+		restored.Paths, err = newPathFinder(x.tryInode).paths(&restored.Inode)
+		x.fail(err)
 	})
 	return restored, err
 }
 
 // folderFor returns the folder that a link was in, wherever that is now, or
-// else one at the same path. It gives EEXIST if a file is in the way.
-func (x *tx) folderFor(link Link, path string, owner *Inode) (Ino, error) {
-	if _, err := x.inode(link.Parent); !errors.Is(err, syscall.ENOENT) {
-		return link.Parent, err
+// else one at the same path. It returns 0 if a file is in the way.
+func (x *tx) folderFor(link Link, path string, owner *Inode) Ino {
+	if x.optional(x.tryInode(link.Parent)) != nil {
+		return link.Parent
 	}
 	folder := Root
 	names := strings.Split(path, "/")
 	for _, name := range names[:len(names)-1] {
-		n, err := x.lookup(Link{folder, name})
-		if errors.Is(err, syscall.ENOENT) {
-			n = Inode{Mode: syscall.S_IFDIR | 0o755, UID: owner.UID, GID: owner.GID, Atime: x.now, Mtime: x.now}
-			err = x.create(Link{folder, name}, &n)
-		}
-		if err != nil {
-			return 0, err
+		n := x.find(Link{folder, name})
+		if n == nil {
+			n = &Inode{Mode: syscall.S_IFDIR | 0o755, UID: owner.UID, GID: owner.GID, Atime: x.now, Mtime: x.now}
+			x.create(Link{folder, name}, n)
 		}
 		if !n.IsFolder() {
-			return 0, syscall.EEXIST
+			return 0
 		}
 		folder = n.Ino
 	}
-	return folder, nil
+	return folder
 }
 
 // EmptyTrash forgets the names that have expired, or all of them.
@@ -172,15 +159,13 @@ func (t *Tree) EmptyTrash(everything bool) error {
 		if m, _ := decodeMoved(entry); !expired(m) {
 			return nil
 		}
-		return t.db.update(func(x *tx) error {
+		return t.db.update(func(x *tx) {
 			// The file may have been restored meanwhile.
-			meta, found, err := x.read(tableTrash, entry.Key)
-			m, _ := decodeMoved(blobstore.Entry{Key: entry.Key, Meta: meta})
-			if err != nil || !found || !expired(m) {
-				return err
+			meta, found := x.read(tableTrash, entry.Key)
+			if m, _ := decodeMoved(blobstore.Entry{Key: entry.Key, Meta: meta}); found && expired(m) {
+				x.delete(tableTrash, entry.Key)
+				x.dropXattrs(&m.Inode)
 			}
-			x.delete(tableTrash, entry.Key)
-			return x.dropXattrs(&m.Inode)
 		})
 	})
 }

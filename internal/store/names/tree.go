@@ -103,7 +103,7 @@ func (t *Tree) repair() error {
 		return t.Adopt()
 	}
 	// Any update undoes a partial change first.
-	if err := t.db.update(func(*tx) error { return nil }); err != nil {
+	if err := t.db.update(func(*tx) {}); err != nil {
 		return err
 	}
 	return t.dropHollowIn(tableStale)
@@ -172,7 +172,7 @@ func (d *db) recoverHead() error {
 // Adopt makes names that Journal.Apply has brought this host's own. It drops
 // the files that were never closed, and marks all others for the search index.
 func (t *Tree) Adopt() error {
-	if err := t.db.update(func(*tx) error { return nil }); err != nil {
+	if err := t.db.update(func(*tx) {}); err != nil {
 		return err
 	}
 	if err := t.dropHollowIn(tableInodes); err != nil {

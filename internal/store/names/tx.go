@@ -2,7 +2,9 @@ package names
 
 import (
 	"cmp"
+	"errors"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/ipfsring/ipfsring/blobstore"
@@ -23,8 +25,27 @@ type address struct {
 	key   string
 }
 
+// A firstError keeps the first failure in a series of steps, so that it is checked
+// once, before their outcome is used. A step that fails gives a zero value.
+type firstError struct{ err error }
+
+func (f *firstError) fail(err error) { f.err = cmp.Or(f.err, err) }
+
+// optional returns an inode that was read, or nil if there is none or the read failed.
+func (f *firstError) optional(n Inode, err error) *Inode {
+	if err == nil {
+		return new(n)
+	}
+	if !errors.Is(err, syscall.ENOENT) {
+		f.fail(err)
+	}
+	return nil
+}
+
 // A tx collects the writes of a transaction. It sees its own, except in scans.
+// Once a step has failed or was refused, none of them is committed.
 type tx struct {
+	firstError
 	db *db
 	// head is what the store's will be. Its stamp is the change's.
 	head head
@@ -35,8 +56,6 @@ type tx struct {
 	size  int
 	// logged are the inodes that change, and touched the folders whose times change with them.
 	logged, touched []Ino
-	// err is the first failure of a write that had to read. It fails the commit.
-	err error
 
 	// marks says that there is work for Reindex.
 	marks bool
@@ -73,18 +92,19 @@ func (x *tx) delete(table blobstore.Table, key []byte) {
 	x.add(op{table: table, key: key, deletes: true})
 }
 
-func (x *tx) read(table blobstore.Table, key []byte) (value []byte, found bool, err error) {
+func (x *tx) read(table blobstore.Table, key []byte) (value []byte, found bool) {
 	if i, ok := x.index[address{table, string(key)}]; ok {
-		return x.ops[i].value, !x.ops[i].deletes, nil
+		return x.ops[i].value, !x.ops[i].deletes
 	}
 	entry, found, err := x.db.store.Get(table, key)
-	return entry.Meta, found, err
+	x.fail(err)
+	return entry.Meta, found
 }
 
-// get returns the present version of a key.
+// get returns the present version of a key, and the transaction's failure.
 func (x *tx) get(table blobstore.Table, key []byte) (version, bool, error) {
-	meta, found, err := x.read(table, key)
-	return decodePresent(key, meta), found, err
+	meta, found := x.read(table, key)
+	return decodePresent(key, meta), found, x.err
 }
 
 // set begins a version of a key in a versioned table.
@@ -102,8 +122,7 @@ func (x *tx) unset(table blobstore.Table, key []byte) {
 // supersede adds the present version of a key to the past, unless this change began it.
 func (x *tx) supersede(table blobstore.Table, key []byte) {
 	v, found, err := x.get(table, key)
-	x.err = cmp.Or(x.err, err)
-	if !found || v.since == x.head.Stamp {
+	if err != nil || !found || v.since == x.head.Stamp {
 		return
 	}
 	if table == tableInodes && !x.undoable {
@@ -146,7 +165,7 @@ func (x *tx) commit(partial bool) error {
 // spill bounds the memory of a large change, by committing it in parts.
 func (x *tx) spill() error {
 	if x.size < largeTransaction {
-		return nil
+		return x.err
 	}
 	return x.commit(true)
 }
@@ -162,32 +181,23 @@ func (d *db) undo() error {
 	x.exclusive = true
 	stamp := x.head.Stamp
 	for _, table := range versionedTables {
-		err := eachEntry(d.store, table, nil, nil, func(entry blobstore.Entry) error {
+		x.fail(eachEntry(d.store, table, nil, nil, func(entry blobstore.Entry) error {
 			if decodePresent(entry.Key, entry.Meta).since == stamp {
 				x.delete(table, entry.Key)
 			}
 			return x.spill()
-		})
-		if err != nil {
-			return err
-		}
+		}))
 	}
-	err := eachEntry(d.store, tablePast, nil, nil, func(entry blobstore.Entry) error {
+	x.fail(eachEntry(d.store, tablePast, nil, nil, func(entry blobstore.Entry) error {
 		if table, v := decodePast(entry); v.until == stamp {
 			x.delete(tablePast, entry.Key)
 			x.put(table, v.key, encodePresent(v.since, v.value))
 		}
 		return x.spill()
-	})
-	if err != nil {
-		return err
-	}
-	err = eachEntry(d.store, tableLog, logPrefix(stamp), logPrefix(stamp-1), func(entry blobstore.Entry) error {
+	}))
+	x.fail(eachEntry(d.store, tableLog, logPrefix(stamp), logPrefix(stamp-1), func(entry blobstore.Entry) error {
 		x.delete(tableLog, entry.Key)
 		return x.spill()
-	})
-	if err != nil {
-		return err
-	}
+	}))
 	return x.commit(false)
 }

@@ -9,29 +9,27 @@ import (
 // NewUnlinked returns n as Create would make it in a folder, but stores nothing.
 // No other inode gets its number while the tree is open.
 func (t *Tree) NewUnlinked(folder Ino, n Inode) (Inode, error) {
-	err := t.db.update(func(x *tx) error {
-		parent, err := x.inode(folder)
-		if err != nil {
-			return err
+	err := t.db.update(func(x *tx) {
+		n.inheritGroup(x.inode(folder))
+		if x.err != nil {
+			return
 		}
-		n.inheritGroup(&parent)
 		n.Atime, n.Mtime, n.Ctime = x.now, x.now, x.now
 		// The next transaction saves the head.
 		h := *t.db.head.Load()
 		n.Ino = h.next
 		h.next++
 		t.db.head.Store(&h)
-		return nil
 	})
 	return n, err
 }
 
 // LinkFirst stores an inode from NewUnlinked, with its first entry and these extended attributes.
 func (t *Tree) LinkFirst(link Link, n Inode, attrs ...Xattr) (Inode, error) {
-	err := t.db.update(func(x *tx) error {
+	err := t.db.update(func(x *tx) {
 		// The content is stored already; it must not be left without its name.
 		x.frees = true
-		return x.insert(link, &n, attrs)
+		x.insert(link, &n, attrs)
 	})
 	return n, err
 }

@@ -25,24 +25,24 @@ func (v View) IsMoment() bool { return v.at != Present }
 func (v View) Stamp() Stamp { return v.at }
 
 // read calls do with the view's snapshot. do must not read through a view.
-func (v View) read(do func(snapshot) error) error {
+func read[T any](v View, do func(snapshot) (T, error)) (none T, _ error) {
 	d := v.db
 	d.readMu.RLock()
 	defer d.readMu.RUnlock()
 	h := d.head.Load()
 	if h.awaited != 0 {
-		return ErrIncomplete
+		return none, ErrIncomplete
 	}
 	s := snapshot{d.store, v.at}
 	if h.partial {
 		s.at = min(s.at, h.visible())
 	}
-	err := do(s)
+	result, err := do(s)
 	// This comes second: expiry raises the floor, or removes the tag, before it deletes versions.
 	if gone := v.checkKept(); gone != nil {
-		return gone
+		return result, gone
 	}
-	return err
+	return result, err
 }
 
 // checkKept returns ESTALE if versions of the view may have expired.
@@ -66,35 +66,26 @@ func (v View) shown(n Inode, err error) (Inode, error) {
 }
 
 // Get returns an inode, or ENOENT.
-func (v View) Get(ino Ino) (n Inode, err error) {
-	err = v.read(func(s snapshot) error {
-		n, err = v.shown(readInode(s, ino))
-		return err
-	})
-	return n, err
+func (v View) Get(ino Ino) (Inode, error) {
+	return read(v, func(s snapshot) (Inode, error) { return v.shown(readInode(s, ino)) })
 }
 
 // Lookup returns the inode that a folder's entry leads to, or ENOENT.
-func (v View) Lookup(link Link) (n Inode, err error) {
-	err = v.read(func(s snapshot) error {
-		n, err = v.shown(readLink(s, link))
-		return err
-	})
-	return n, err
+func (v View) Lookup(link Link) (Inode, error) {
+	return read(v, func(s snapshot) (Inode, error) { return v.shown(readLink(s, link)) })
 }
 
 // Resolve returns the inode at a path from the root. Symlinks are not followed.
-func (v View) Resolve(path string) (n Inode, err error) {
-	err = v.read(func(s snapshot) error {
-		n, err = readInode(s, Root)
+func (v View) Resolve(path string) (Inode, error) {
+	return read(v, func(s snapshot) (Inode, error) {
+		n, err := readInode(s, Root)
 		for _, name := range split(path) {
 			if err == nil {
 				n, err = v.shown(readLink(s, Link{n.Ino, name}))
 			}
 		}
-		return err
+		return n, err
 	})
-	return n, err
 }
 
 // Depth returns how many folders down from the root a folder is.
@@ -130,16 +121,13 @@ func (s snapshot) list(folder Ino, name string, limit int) ([]Entry, error) {
 }
 
 // List returns up to limit of a folder's entries that sort after a name.
-func (v View) List(folder Ino, after string, limit int) (entries []Entry, err error) {
-	err = v.read(func(s snapshot) error {
+func (v View) List(folder Ino, after string, limit int) ([]Entry, error) {
+	return read(v, func(s snapshot) ([]Entry, error) {
 		if v.IsMoment() {
-			entries, err = v.listShown(s, folder, after, limit)
-		} else {
-			entries, err = s.list(folder, after, limit)
+			return v.listShown(s, folder, after, limit)
 		}
-		return err
+		return s.list(folder, after, limit)
 	})
-	return entries, err
 }
 
 func (v View) listShown(s snapshot, folder Ino, after string, limit int) (shown []Entry, err error) {

@@ -1,8 +1,6 @@
 package names
 
 import (
-	"errors"
-
 	"github.com/ipfsring/ipfsring/blobstore"
 )
 
@@ -21,28 +19,26 @@ func (h History) Withdraw(interim Interim) (tagged bool, err error) {
 	if interim.Until == 0 {
 		interim.Until = Present
 	}
-	err = h.db.update(func(x *tx) error {
-		versions, err := x.interimVersions(interim)
-		if err != nil || len(versions) == 0 {
-			return err
+	err = h.db.update(func(x *tx) {
+		versions := x.interimVersions(interim)
+		if len(versions) == 0 {
+			return
 		}
-		end := versions[len(versions)-1].until
-		err = Tags(h).Between(interim.Since, end, func(Tag) error { return errEnough })
-		tagged = errors.Is(err, errEnough)
+		tagged, err = Tags(h).anyBetween(interim.Since, versions[len(versions)-1].until)
+		x.fail(err)
 		// Before the floor, the content that came before may have expired.
-		if err != nil || interim.Since <= Stamp(h.db.floor.Load()) {
-			return ignoreEnough(err)
+		if !tagged && interim.Since > Stamp(h.db.floor.Load()) {
+			x.withdraw(interim, versions)
 		}
-		return x.withdraw(interim, versions)
 	})
 	return tagged, err
 }
 
 // interimVersions returns the past versions of an inode that have an interim's content.
-func (x *tx) interimVersions(interim Interim) (versions []version, err error) {
+func (x *tx) interimVersions(interim Interim) (versions []version) {
 	key := inoKey(interim.Ino)
 	from, to := pastKey(tableInodes, key, interim.Since+1), pastKey(tableInodes, key, Present)
-	err = eachEntry(x.db.store, tablePast, from, to, func(entry blobstore.Entry) error {
+	err := eachEntry(x.db.store, tablePast, from, to, func(entry blobstore.Entry) error {
 		_, v := decodePast(entry)
 		if v.since >= interim.Until {
 			return errEnough
@@ -50,62 +46,52 @@ func (x *tx) interimVersions(interim Interim) (versions []version, err error) {
 		versions = append(versions, v)
 		return nil
 	})
-	return versions, ignoreEnough(err)
+	x.fail(ignoreEnough(err))
+	return versions
 }
 
-func (x *tx) withdraw(interim Interim, versions []version) error {
+func (x *tx) withdraw(interim Interim, versions []version) {
 	first, end := versions[0], versions[len(versions)-1].until
 	if first.since != interim.Since {
-		return nil
+		return
 	}
-	withdrawn, err := decodeInode(interim.Ino, first.value)
-	if err != nil {
-		return err
+	decode := func(v version) Inode {
+		n, err := decodeInode(interim.Ino, v.value)
+		x.fail(err)
+		return n
 	}
 	x.delete(tableLog, logKey(first.since, interim.Ino))
 	for _, v := range versions {
 		x.delete(tablePast, pastKey(tableInodes, v.key, v.until))
 	}
-	indexed, found, err := x.getPast(tableByKey, byKey(withdrawn.Key, interim.Ino), end)
-	if err != nil {
-		return err
-	}
+	indexed, found := x.getPast(tableByKey, byKey(decode(first).Key, interim.Ino), end)
 	if found && indexed.since == first.since {
 		x.delete(tablePast, pastKey(tableByKey, indexed.key, end))
 	}
-
-	previous, found, err := x.getPast(tableInodes, first.key, first.since)
-	if err != nil || !found {
-		return err
+	previous, found := x.getPast(tableInodes, first.key, first.since)
+	if !found {
+		return
 	}
-	before, err := decodeInode(interim.Ino, previous.value)
-	if err != nil {
-		return err
-	}
+	before := decode(previous)
 	x.prolong(tableInodes, previous, first.until)
 	// The others are changes of links or attributes, and stay.
 	for _, v := range versions[1:] {
-		n, err := decodeInode(interim.Ino, v.value)
-		if err != nil {
-			return err
-		}
+		n := decode(v)
 		n.Key, n.Size, n.Holes = before.Key, before.Size, before.Holes
 		v.value = n.encode()
 		x.putPast(tableInodes, v)
 	}
-	indexed, found, err = x.getPast(tableByKey, byKey(before.Key, interim.Ino), first.since)
-	if found {
+	if indexed, found := x.getPast(tableByKey, byKey(before.Key, interim.Ino), first.since); found {
 		x.prolong(tableByKey, indexed, end)
 	}
-	return err
 }
 
 // getPast returns the version of a key that ended at a stamp.
-func (x *tx) getPast(table blobstore.Table, key []byte, until Stamp) (v version, found bool, err error) {
+func (x *tx) getPast(table blobstore.Table, key []byte, until Stamp) (v version, found bool) {
 	entry := blobstore.Entry{Key: pastKey(table, key, until)}
-	entry.Meta, found, err = x.read(tablePast, entry.Key)
+	entry.Meta, found = x.read(tablePast, entry.Key)
 	_, v = decodePast(entry)
-	return v, found, err
+	return v, found
 }
 
 // prolong gives a past version a later end.

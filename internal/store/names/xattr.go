@@ -24,25 +24,19 @@ func (a Xattr) equal(b Xattr) bool { return a.Name == b.Name && bytes.Equal(a.Va
 func xattrKey(ino Ino, name string) []byte { return append(inoKey(ino), name...) }
 
 // Xattr returns the value of an extended attribute, or ENODATA.
-func (v View) Xattr(ino Ino, name string) (value []byte, err error) {
-	err = v.read(func(s snapshot) error {
+func (v View) Xattr(ino Ino, name string) ([]byte, error) {
+	return read(v, func(s snapshot) ([]byte, error) {
 		found, ok, err := s.get(tableXattrs, xattrKey(ino, name))
 		if err == nil && !ok {
-			return syscall.ENODATA
+			return nil, syscall.ENODATA
 		}
-		value = found.value
-		return err
+		return found.value, err
 	})
-	return value, err
 }
 
 // Xattrs returns an inode's extended attributes, in the order of their names.
-func (v View) Xattrs(n *Inode) (all []Xattr, err error) {
-	err = v.read(func(s snapshot) error {
-		all, err = s.xattrs(n)
-		return err
-	})
-	return all, err
+func (v View) Xattrs(n *Inode) ([]Xattr, error) {
+	return read(v, func(s snapshot) ([]Xattr, error) { return s.xattrs(n) })
 }
 
 func (s snapshot) xattrs(n *Inode) (all []Xattr, err error) {
@@ -99,38 +93,37 @@ func (m XattrMode) sizeAfter(size int, attr Xattr, old []byte, found bool) (int,
 // SetXattr sets or removes an extended attribute. If change is not nil, it alters the
 // inode in the same step, as an ACL does the mode.
 func (t *Tree) SetXattr(ino Ino, attr Xattr, mode XattrMode, change func(*Inode)) (Inode, error) {
-	return t.alter(ino, func(x *tx, n *Inode) error {
+	return t.alter(ino, func(x *tx, n *Inode) {
 		if change != nil {
 			change(n)
 		}
 		n.Ctime = x.now
-		return x.setXattr(n, attr, mode)
+		x.setXattr(n, attr, mode)
 	})
 }
 
-func (x *tx) setXattr(n *Inode, attr Xattr, mode XattrMode) error {
+func (x *tx) setXattr(n *Inode, attr Xattr, mode XattrMode) {
 	key := xattrKey(n.Ino, attr.Name)
 	old, found, err := x.get(tableXattrs, key)
-	if err != nil {
-		return err
+	if err == nil {
+		n.XattrSize, err = mode.sizeAfter(n.XattrSize, attr, old.value, found)
 	}
-	n.XattrSize, err = mode.sizeAfter(n.XattrSize, attr, old.value, found)
 	switch {
 	case err != nil:
+		x.fail(err)
 	case !mode.removes():
 		x.set(tableXattrs, key, attr.Value)
 	case found:
 		x.unset(tableXattrs, key)
 	}
-	return err
 }
 
 // dropXattrs removes the extended attributes that an inode had before this transaction.
-func (x *tx) dropXattrs(n *Inode) error {
+func (x *tx) dropXattrs(n *Inode) {
 	attrs, err := x.committed().xattrs(n)
+	x.fail(err)
 	for _, attr := range attrs {
 		x.unset(tableXattrs, xattrKey(n.Ino, attr.Name))
 	}
 	n.XattrSize = 0
-	return err
 }
