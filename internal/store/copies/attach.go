@@ -89,11 +89,7 @@ func (p *Publisher) notedHead() (record.Head, error) {
 func (p *Publisher) take(ctx context.Context, head, noted record.Head, mayReplace bool) error {
 	// A change after this one makes the replacement fail.
 	before := p.journal.Position()
-	empty, err := p.journal.Empty()
-	if err != nil {
-		return err
-	}
-	nothingToLose := empty || !p.journal.Complete()
+	nothingToLose := p.journal.Empty() || !p.journal.Complete()
 	if p.o.ReadOnly || !mayReplace && !nothingToLose {
 		return errRingIsAhead
 	}
@@ -101,7 +97,7 @@ func (p *Publisher) take(ctx context.Context, head, noted record.Head, mayReplac
 	if err := p.journal.Keep(); err != nil {
 		return err
 	}
-	err = names.ErrDiverged
+	err := names.ErrDiverged
 	if !p.o.Damaged {
 		err = follow(ctx, p.o.Ring, head, p.journal)
 	}

@@ -21,7 +21,7 @@ func (j Journal) Apply(sealed []byte) error {
 	defer d.folders.reset()
 	// Whoever takes these names over has to index them.
 	if entry, _, err := d.store.Get(tableNotes, []byte(noteApplied)); err != nil || len(entry.Meta) == 0 {
-		if err := d.write([]op{{table: tableNotes, key: []byte(noteApplied), value: noteSet}}, false); err != nil {
+		if err := d.write([]op{noteOp(noteApplied, noteSet)}, false); err != nil {
 			return err
 		}
 	}

@@ -76,9 +76,8 @@ type db struct {
 	folders folderPaths
 
 	journaling atomic.Bool
-	mu         sync.Mutex    // guards what follows
-	changed    chan struct{} // closed at the next commit; nil if nobody waits
-	dumps      []uint64      // the sequence numbers at which running dumps began
+	mu         sync.Mutex // guards dumps
+	dumps      []uint64   // the sequence numbers at which running dumps began
 }
 
 // now returns the time by the history's clock.
@@ -171,7 +170,8 @@ func (d *db) commit(x *tx) error {
 	x.head.Seq++
 	ops := x.ops
 	if d.journaling.Load() {
-		ops = append(ops, op{table: tableJournal, key: seqKey(x.head.Seq), value: encodeTransaction(before.Stamp, x.head, ops)})
+		rec := record{kind: recordTransaction, head: x.head, previous: before.Stamp, ops: ops}
+		ops = append(ops, op{table: tableJournal, key: seqKey(x.head.Seq), value: rec.encode()})
 	}
 	if x.head.partial != before.partial || x.exclusive {
 		d.readMu.Lock()
@@ -182,16 +182,10 @@ func (d *db) commit(x *tx) error {
 
 // advance writes ops together with a new head. The caller holds writeMu.
 func (d *db) advance(h head, ops []op, frees bool) error {
-	if err := d.write(append(ops, op{table: tableNotes, key: []byte(noteHead), value: h.encode()}), frees); err != nil {
+	if err := d.write(append(ops, noteOp(noteHead, h.encode())), frees); err != nil {
 		return err
 	}
 	d.head.Store(&h)
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.changed != nil {
-		close(d.changed)
-		d.changed = nil
-	}
 	return nil
 }
 

@@ -43,9 +43,9 @@ func (j Journal) Position() Position {
 }
 
 // Empty reports whether the store has never held a name, a label or a tag.
-func (j Journal) Empty() (bool, error) {
+func (j Journal) Empty() bool {
 	h := j.db.head.Load()
-	return h.Seq == 0 && h.next == firstIno, nil
+	return h.Seq == 0 && h.next == firstIno
 }
 
 // Has reports whether the store is at a position, or was there and can bring a copy on from it.
@@ -68,46 +68,21 @@ func (j Journal) Has(p Position) bool {
 	return err == nil && next.previous == p.Stamp
 }
 
-// Changed returns a channel that is closed when the position next changes.
-func (j Journal) Changed() <-chan struct{} {
-	d := j.db
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.changed == nil {
-		d.changed = make(chan struct{})
-	}
-	return d.changed
-}
-
 // Keep journals every transaction from now on, also after a restart.
 func (j Journal) Keep() error {
-	if j.db.journaling.Load() {
+	d := j.db
+	if d.journaling.Load() {
 		return nil
 	}
-	return j.setJournaling(noteSet)
-}
-
-// Drop undoes Keep, and deletes the journal.
-func (j Journal) Drop() error {
-	if j.db.journaling.Load() {
-		if err := j.setJournaling(nil); err != nil {
-			return err
-		}
-	}
-	return deleteSpan(j.db.store, tableJournal, nil, nil)
-}
-
-func (j Journal) setJournaling(note []byte) error {
-	d := j.db
 	d.writeMu.Lock()
 	defer d.writeMu.Unlock()
 	if d.ReadOnly {
 		return errReadOnly
 	}
-	if err := d.write([]op{{table: tableNotes, key: []byte(noteJournal), value: note}}, true); err != nil {
+	if err := d.write([]op{noteOp(noteJournal, noteSet)}, true); err != nil {
 		return err
 	}
-	d.journaling.Store(len(note) > 0)
+	d.journaling.Store(true)
 	return nil
 }
 

@@ -122,9 +122,7 @@ func TestACopyRefusesGapsAndForks(t *testing.T) {
 	if err := apply(f, 2); !errors.Is(err, ErrDiverged) {
 		t.Errorf("after a gap: %v", err)
 	}
-	changed := c.Journal().Changed()
 	must(t, apply(f, 1))
-	<-changed
 	if err := apply(fork, 2); !errors.Is(err, ErrDiverged) {
 		t.Errorf("from a fork: %v", err)
 	}

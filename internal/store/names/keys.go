@@ -74,7 +74,7 @@ func (x *tx) unindexKey(n *Inode) {
 // withKey returns up to limit of the files that lead to a key and match.
 func (s snapshot) withKey(key digest.Key, limit int, match func(*Inode) bool) (files []Inode, err error) {
 	from, to := byKeySpan(key)
-	err = s.each(tableByKey, from, to, func(v version) error {
+	err = s.each(tableByKey, from, to, pageSize, func(v version) error {
 		n, err := optional(readInode(s, inoOfByKey(v.key)))
 		if err != nil || n == nil || n.Key != key || !match(n) {
 			return err

@@ -37,10 +37,6 @@ const (
 
 var errBadBatch = fault.Damaged.Errorf("a batch of copied names is malformed")
 
-func encodeTransaction(previous Stamp, h head, ops []op) []byte {
-	return record{recordTransaction, h, previous, ops}.encode()
-}
-
 // encode leaves out the ops on tables that are not shared.
 func (rec record) encode() []byte {
 	b := append(make([]byte, 0, 512), byte(rec.kind))

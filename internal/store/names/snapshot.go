@@ -28,19 +28,6 @@ func (s snapshot) get(table blobstore.Table, key []byte) (v version, found bool,
 	return v, v.covers(s.at), err
 }
 
-// scan returns up to limit versions in key order, from `from` up to but not including to.
-func (s snapshot) scan(table blobstore.Table, from, to []byte, limit int) (found []version, err error) {
-	for from != nil && len(found) < limit {
-		var window []version
-		window, from, err = s.window(table, from, to, limit)
-		if err != nil {
-			return nil, err
-		}
-		found = append(found, window...)
-	}
-	return found[:min(len(found), limit)], nil
-}
-
 // window reads up to size entries each of the present and of the past. It
 // returns the versions as far as both reach, and where to go on, or nil.
 func (s snapshot) window(table blobstore.Table, from, to []byte, size int) (found []version, next []byte, err error) {
@@ -84,10 +71,10 @@ func (s snapshot) window(table blobstore.Table, from, to []byte, size int) (foun
 	return slices.CompactFunc(found, func(a, b version) bool { return bytes.Equal(a.key, b.key) }), next, nil
 }
 
-// each calls visit with the versions in a span.
-func (s snapshot) each(table blobstore.Table, from, to []byte, visit func(version) error) error {
+// each calls visit with the versions in a span, in key order. It reads size of them at a time.
+func (s snapshot) each(table blobstore.Table, from, to []byte, size int, visit func(version) error) error {
 	for from != nil {
-		window, next, err := s.window(table, from, to, pageSize)
+		window, next, err := s.window(table, from, to, size)
 		if err != nil {
 			return err
 		}

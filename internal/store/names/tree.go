@@ -206,7 +206,11 @@ func (t *Tree) Note(name Note) ([]byte, error) {
 
 // SetNote sets a note's value.
 func (t *Tree) SetNote(name Note, value []byte) error {
-	return t.db.write([]op{{table: tableNotes, key: []byte(name), value: value}}, false)
+	return t.db.write([]op{noteOp(name, value)}, false)
+}
+
+func noteOp(name Note, value []byte) op {
+	return op{table: tableNotes, key: []byte(name), value: value}
 }
 
 // ViewAt returns the view whose Stamp is at, which must have come from a view of this tree or its original.

@@ -88,12 +88,6 @@ func (v View) Resolve(path string) (Inode, error) {
 	})
 }
 
-// Depth returns how many folders down from the root a folder is.
-func (v View) Depth(folder Ino) (int, error) {
-	chain, err := ancestry(v.Get, folder)
-	return len(chain), err
-}
-
 // An Entry is a line of a folder's listing.
 type Entry struct {
 	Name string
@@ -110,46 +104,26 @@ func decodeEntry(name string, value []byte) Entry {
 	return Entry{name, Ino(packed >> 4), uint32(packed&15) << 12}
 }
 
-func (s snapshot) list(folder Ino, name string, limit int) ([]Entry, error) {
-	found, err := s.scan(tableEntries, after(append(inoKey(folder), name...)), inoKey(folder+1), limit)
-	entries := make([]Entry, len(found))
-	for i, v := range found {
-		_, name := cutIno(v.key)
-		entries[i] = decodeEntry(string(name), v.value)
-	}
-	return entries, err
-}
-
 // List returns up to limit of a folder's entries that sort after a name.
-func (v View) List(folder Ino, after string, limit int) ([]Entry, error) {
-	return read(v, func(s snapshot) ([]Entry, error) {
-		if v.IsMoment() {
-			return v.listShown(s, folder, after, limit)
-		}
-		return s.list(folder, after, limit)
-	})
-}
-
-func (v View) listShown(s snapshot, folder Ino, after string, limit int) (shown []Entry, err error) {
-	for {
-		entries, err := s.list(folder, after, limit)
-		if err != nil {
-			return nil, err
-		}
-		for _, entry := range entries {
-			if entry.Kind == syscall.S_IFREG {
+func (v View) List(folder Ino, name string, limit int) ([]Entry, error) {
+	return read(v, func(s snapshot) (entries []Entry, err error) {
+		err = s.each(tableEntries, after(append(inoKey(folder), name...)), inoKey(folder+1), limit, func(found version) error {
+			_, name := cutIno(found.key)
+			entry := decodeEntry(string(name), found.value)
+			if v.IsMoment() && entry.Kind == syscall.S_IFREG {
 				_, err := v.shown(readInode(s, entry.Ino))
 				if errors.Is(err, syscall.ENOENT) {
-					continue
+					return nil
 				}
 			}
-			shown = append(shown, entry)
-		}
-		if len(shown) >= limit || len(entries) < limit {
-			return shown[:min(len(shown), limit)], nil
-		}
-		after = entries[limit-1].Name
-	}
+			entries = append(entries, entry)
+			if len(entries) == limit {
+				return errEnough
+			}
+			return nil
+		})
+		return entries, ignoreEnough(err)
+	})
 }
 
 // Each calls visit with every entry of a folder.

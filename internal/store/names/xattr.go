@@ -43,7 +43,7 @@ func (s snapshot) xattrs(n *Inode) (all []Xattr, err error) {
 	if n.XattrSize == 0 {
 		return nil, nil
 	}
-	err = s.each(tableXattrs, inoKey(n.Ino), inoKey(n.Ino+1), func(v version) error {
+	err = s.each(tableXattrs, inoKey(n.Ino), inoKey(n.Ino+1), pageSize, func(v version) error {
 		_, name := cutIno(v.key)
 		all = append(all, Xattr{string(name), v.value})
 		return nil
