@@ -15,8 +15,10 @@ func (s *session) answer(ctx context.Context, req request) error {
 	switch req.Op {
 	case opSync:
 		return s.reply(nothing{}, s.svc.Sync(ctx))
-	case opOpen, opOpenPath:
-		return s.reply(s.openFile(ctx, req))
+	case opOpen:
+		return s.reply(s.hold(s.svc.Open(ctx, req.Key, req.Machine)))
+	case opOpenPath:
+		return s.reply(s.hold(s.svc.OpenPath(ctx, req.Name, req.Machine)))
 	case opRead:
 		return s.reply(nothing{}, s.readFile(req.Offset, req.Length))
 	case opClose:
@@ -102,11 +104,10 @@ func (s *session) answerStream(ctx context.Context, req request) error {
 	}
 }
 
-func (s *session) openFile(ctx context.Context, req request) (opened, error) {
-	if err := s.closeFile(); err != nil {
-		return opened{}, err
-	}
-	file, err := s.open(ctx, req)
+// hold makes a file that was just opened the connection's own, unless it can be sent whole.
+func (s *session) hold(file api.Content, err error) (opened, error) {
+	// It was only read, and a client that keeps to the protocol has closed it already.
+	_ = s.closeFile()
 	if err != nil {
 		return opened{}, err
 	}
@@ -117,13 +118,6 @@ func (s *session) openFile(ctx context.Context, req request) (opened, error) {
 	}
 	data := make([]byte, info.Size)
 	return opened{Info: info, Inline: true, Bytes: data}, errors.Join(readWhole(file, data, 0), file.Close())
-}
-
-func (s *session) open(ctx context.Context, req request) (api.Content, error) {
-	if req.Op == opOpenPath {
-		return s.svc.OpenPath(ctx, req.Name, req.Machine)
-	}
-	return s.svc.Open(ctx, req.Key, req.Machine)
 }
 
 // readFile sends a range of the open file as data frames.

@@ -2,6 +2,7 @@ package control
 
 import (
 	"context"
+	"reflect"
 
 	"github.com/ipfsring/ipfsring/internal/api"
 )
@@ -27,19 +28,26 @@ func callRows[Row any](ctx context.Context, c *Client, req request, row func(Row
 }
 
 func callStream[Result, Row any](ctx context.Context, c *Client, req request, on listener[Row]) (result Result, err error) {
-	err = c.use(ctx, func(w *wire) (err error) {
-		result, err = roundTrip[Result](w, req, on)
-		return err
-	})
+	w, err := c.acquire(ctx)
+	if err != nil {
+		return result, err
+	}
+	result, err = roundTrip[Result](ctx, w, req, on)
+	c.release(w, err)
 	return result, err
 }
 
-func roundTrip[Result, Row any](w *wire, req request, on listener[Row]) (Result, error) {
-	// If writing fails, the reply says why or the reading fails too.
-	if send(w, frameRequest, req) == nil {
-		_ = w.out.Flush()
-	}
-	return readReply[Result](w, on)
+// roundTrip sends a request and reads its reply, hanging up if ctx ends first.
+func roundTrip[Result, Row any](ctx context.Context, w *wire, req request, on listener[Row]) (result Result, err error) {
+	err = w.during(ctx, func() (err error) {
+		// If writing fails, the reply says why or the reading fails too.
+		if send(w, frameRequest, req) == nil {
+			_ = w.out.Flush()
+		}
+		result, err = readReply[Result](w, on)
+		return err
+	})
+	return result, err
 }
 
 func readReply[Result, Row any](w *wire, on listener[Row]) (none Result, err error) {
@@ -80,5 +88,23 @@ func deliver[T any](w *wire, size int64, take func(T) error) error {
 	if err != nil {
 		return lost(err)
 	}
+	fillLists(reflect.ValueOf(&value).Elem())
 	return take(value)
+}
+
+// fillLists undoes gob's turning of an empty slice into nil, which JSON would print as null.
+func fillLists(v reflect.Value) {
+	switch {
+	case v.Kind() == reflect.Struct:
+		for i := range v.NumField() {
+			fillLists(v.Field(i))
+		}
+	case v.Kind() != reflect.Slice || !v.CanSet():
+	case v.IsNil():
+		v.Set(reflect.MakeSlice(v.Type(), 0, 0))
+	case v.Type().Elem().Kind() == reflect.Struct:
+		for i := range v.Len() {
+			fillLists(v.Index(i))
+		}
+	}
 }

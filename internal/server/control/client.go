@@ -53,7 +53,7 @@ func Dial(ctx context.Context, path string) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.release(w)
+	c.release(w, nil)
 	return c, nil
 }
 
@@ -143,30 +143,16 @@ func (c *Client) takeIdle() (w *wire, err error) {
 	return w, nil
 }
 
-// release keeps a connection whose last reply was read to its end.
-func (c *Client) release(w *wire) {
+// release keeps a connection whose last reply was read to its end. After any
+// failure it is dropped, which also cancels what the daemon was doing for it.
+func (c *Client) release(w *wire, failed error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.closed || len(c.idle) == maxIdle {
+	if failed != nil || c.closed || len(c.idle) == maxIdle {
 		w.drop()
 		return
 	}
 	c.idle = append(c.idle, w)
-}
-
-// use runs one exchange on a connection. After any failure the connection is
-// dropped, which also cancels what the daemon was doing for it.
-func (c *Client) use(ctx context.Context, exchange func(*wire) error) error {
-	w, err := c.acquire(ctx)
-	if err != nil {
-		return err
-	}
-	if err := w.during(ctx, func() error { return exchange(w) }); err != nil {
-		w.drop()
-		return err
-	}
-	c.release(w)
-	return nil
 }
 
 func (w *wire) drop() { _ = w.conn.Close() }

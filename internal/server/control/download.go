@@ -27,11 +27,7 @@ func (c *Client) open(ctx context.Context, req request) (api.Content, error) {
 	if err != nil {
 		return nil, err
 	}
-	var file opened
-	err = w.during(ctx, func() (err error) {
-		file, err = roundTrip[opened](w, req, listener[nothing]{})
-		return err
-	})
+	file, err := roundTrip[opened](ctx, w, req, listener[nothing]{})
 	if err == nil && (file.Info.Size < 0 || file.Inline && int64(len(file.Bytes)) != file.Info.Size) {
 		err = lost(errProtocol)
 	}
@@ -40,7 +36,7 @@ func (c *Client) open(ctx context.Context, req request) (api.Content, error) {
 		return nil, err
 	}
 	if file.Inline {
-		c.release(w)
+		c.release(w, nil)
 		return inlineContent{bytes.NewReader(file.Bytes), file.Info}, nil
 	}
 	return &remoteContent{ctx: ctx, client: c, info: file.Info, wire: w}, nil
@@ -107,10 +103,7 @@ func (f *remoteContent) read(out io.Writer, offset, length int64) (done int64, e
 		}
 		return midFrame
 	}
-	err = f.wire.during(f.ctx, func() error {
-		_, err := roundTrip[nothing](f.wire, request{Op: opRead, Offset: offset, Length: length}, listener[nothing]{data: data})
-		return err
-	})
+	_, err = roundTrip[nothing](f.ctx, f.wire, request{Op: opRead, Offset: offset, Length: length}, listener[nothing]{data: data})
 	if err == nil && done < length {
 		err = lost(errProtocol)
 	}
@@ -130,14 +123,7 @@ func (f *remoteContent) Close() error {
 		return nil
 	}
 	f.broken = fs.ErrClosed
-	err := f.wire.during(f.ctx, func() error {
-		_, err := roundTrip[nothing](f.wire, request{Op: opClose}, listener[nothing]{})
-		return err
-	})
-	if err == nil {
-		f.client.release(f.wire)
-	} else {
-		f.wire.drop()
-	}
+	_, err := roundTrip[nothing](f.ctx, f.wire, request{Op: opClose}, listener[nothing]{})
+	f.client.release(f.wire, err)
 	return nil
 }

@@ -12,8 +12,7 @@ const traceBatch = 8192
 
 // Sync implements api.Files.
 func (c *Client) Sync(ctx context.Context) error {
-	_, err := call[nothing](ctx, c, request{Op: opSync})
-	return err
+	return callRows[nothing](ctx, c, request{Op: opSync}, nil)
 }
 
 // Label implements api.Files.
@@ -23,30 +22,17 @@ func (c *Client) Label(ctx context.Context, key api.KeyRef, label api.Name) (api
 
 // Stat implements api.Files.
 func (c *Client) Stat(ctx context.Context, key api.KeyRef) (api.Stat, error) {
-	stat, err := call[api.Stat](ctx, c, request{Op: opStat, Key: key})
-	stat.Names = notNil(stat.Names)
-	stat.Copies = notNil(stat.Copies)
-	stat.Places = notNil(stat.Places)
-	return stat, err
+	return call[api.Stat](ctx, c, request{Op: opStat, Key: key})
 }
 
 // Remove implements api.Files.
 func (c *Client) Remove(ctx context.Context, key api.KeyRef, from api.MachineRef) (api.Removed, error) {
-	removed, err := call[api.Removed](ctx, c, request{Op: opRemove, Key: key, Machine: from})
-	return fillRemoved(removed), err
+	return call[api.Removed](ctx, c, request{Op: opRemove, Key: key, Machine: from})
 }
 
 // RemoveAll implements api.Files.
 func (c *Client) RemoveAll(ctx context.Context, req api.RemoveRequest, row func(api.Removed) error) (int64, error) {
-	filled := func(removed api.Removed) error { return row(fillRemoved(removed)) }
-	return callStream[int64](ctx, c, request{Op: opRemoveAll, Remove: req}, listener[api.Removed]{row: filled})
-}
-
-func fillRemoved(removed api.Removed) api.Removed {
-	removed.Names = notNil(removed.Names)
-	removed.Path = notNil(removed.Path)
-	removed.Places = notNil(removed.Places)
-	return removed
+	return callStream[int64](ctx, c, request{Op: opRemoveAll, Remove: req}, listener[api.Removed]{row: row})
 }
 
 // List implements api.Files.
@@ -61,9 +47,7 @@ func (c *Client) Restore(ctx context.Context, req api.RestoreRequest, row func(a
 
 // Snapshot implements api.Files.
 func (c *Client) Snapshot(ctx context.Context, path api.Name) (api.Stored, error) {
-	stored, err := call[api.Stored](ctx, c, request{Op: opSnapshot, Name: path})
-	stored.Path = notNil(stored.Path)
-	return stored, err
+	return call[api.Stored](ctx, c, request{Op: opSnapshot, Name: path})
 }
 
 // Search implements api.Files.
@@ -98,9 +82,7 @@ func (c *Client) RoutingTable(ctx context.Context, machine api.MachineRef) (api.
 
 // Tree implements api.Ring.
 func (c *Client) Tree(ctx context.Context, machine api.MachineRef, levels int) (api.Tree, error) {
-	tree, err := call[api.Tree](ctx, c, request{Op: opTree, Machine: machine, Levels: levels})
-	fillNode(&tree.TreeNode)
-	return tree, err
+	return call[api.Tree](ctx, c, request{Op: opTree, Machine: machine, Levels: levels})
 }
 
 // Machines implements api.Ring.
@@ -135,21 +117,17 @@ func (c *Client) RemoveHost(ctx context.Context, host string, force bool, progre
 
 // ForgetHost implements api.Ring.
 func (c *Client) ForgetHost(ctx context.Context, host string) error {
-	_, err := call[nothing](ctx, c, request{Op: opForgetHost, Host: host})
-	return err
+	return callRows[nothing](ctx, c, request{Op: opForgetHost, Host: host}, nil)
 }
 
 // SetReplicas implements api.Ring.
 func (c *Client) SetReplicas(ctx context.Context, replicas int) error {
-	_, err := call[nothing](ctx, c, request{Op: opSetReplicas, Replicas: replicas})
-	return err
+	return callRows[nothing](ctx, c, request{Op: opSetReplicas, Replicas: replicas}, nil)
 }
 
 // Status implements api.Upkeep.
 func (c *Client) Status(ctx context.Context, wait bool, progress api.OnProgress) (api.Status, error) {
-	status, err := callStream[api.Status](ctx, c, request{Op: opStatus, Wait: wait}, listener[nothing]{progress: progress})
-	status.Warnings = notNil(status.Warnings)
-	return status, err
+	return callStream[api.Status](ctx, c, request{Op: opStatus, Wait: wait}, listener[nothing]{progress: progress})
 }
 
 // Check implements api.Upkeep.
@@ -210,20 +188,4 @@ func (c *Client) AddTag(ctx context.Context, req api.TagRequest) (api.Tag, error
 // RemoveTags implements api.History.
 func (c *Client) RemoveTags(ctx context.Context, names []api.Name) ([]api.Tag, error) {
 	return call[[]api.Tag](ctx, c, request{Op: opRemoveTags, Tags: names})
-}
-
-// notNil undoes gob's turning of an empty slice into nil, which JSON would print as null.
-func notNil[T any](list []T) []T {
-	if list == nil {
-		return []T{}
-	}
-	return list
-}
-
-func fillNode(node *api.TreeNode) {
-	node.Keys = notNil(node.Keys)
-	node.Children = notNil(node.Children)
-	for i := range node.Children {
-		fillNode(&node.Children[i])
-	}
 }

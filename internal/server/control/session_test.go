@@ -31,7 +31,7 @@ func TestStalledClientsBlockNothing(t *testing.T) {
 			return errors.Join(send(w, frameRequest, request{Op: opPut}), w.writeHeader(frameData, 100))
 		},
 		func(w *wire) error {
-			_, err := roundTrip[opened](w, request{Op: opOpen, Key: key}, listener[nothing]{})
+			_, err := roundTrip[opened](t.Context(), w, request{Op: opOpen, Key: key}, listener[nothing]{})
 			return errors.Join(err, send(w, frameRequest, request{Op: opRead, Length: 32 * chunkSize}))
 		},
 	} {

@@ -45,7 +45,11 @@ func (c *Client) PutAll(ctx context.Context, uploads []api.Upload) ([]api.Stored
 }
 
 func (c *Client) putAll(ctx context.Context, uploads []api.Upload, sent func(int64)) (stored []api.Stored, err error) {
-	err = c.use(ctx, func(w *wire) (failed error) {
+	w, err := c.acquire(ctx)
+	if err != nil {
+		return nil, err
+	}
+	err = w.during(ctx, func() (failed error) {
 		expected := 0
 		for ; expected < len(uploads) && failed == nil; expected++ {
 			failed = w.sendUpload(uploads[expected], sent)
@@ -66,6 +70,7 @@ func (c *Client) putAll(ctx context.Context, uploads []api.Upload, sent func(int
 		}
 		return failed
 	})
+	c.release(w, err)
 	return stored, err
 }
 
