@@ -58,21 +58,6 @@ func (s *router) list(r *http.Request) (listView, error) {
 	return shown, nil
 }
 
-func (s *router) listOf(ctx context.Context, from source, snapshot string) (*rowList, error) {
-	if list := s.lists.find(snapshot, from); list != nil {
-		return list, nil
-	}
-	rows, more, err := s.collect(ctx, from)
-	if err != nil {
-		return nil, err
-	}
-	list := newRowList(from, rows, more)
-	if len(rows) > pageRows {
-		s.lists.keep(list)
-	}
-	return list, nil
-}
-
 // followSymlinks gives each symlink the kind, key and size of what it leads to, if that is in the ring.
 func (s *router) followSymlinks(ctx context.Context, rows []row) {
 	for i := range rows {

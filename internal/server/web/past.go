@@ -42,19 +42,12 @@ func (s *router) history(r *http.Request) (historyView, error) {
 		if c.Change == api.NameAttributes {
 			return nil
 		}
-		shown.More = len(shown.Changes) == maxChanges
-		if shown.More {
-			return errEnough
-		}
-		shown.Changes = append(shown.Changes, changeRow{
+		return appendUpTo(maxChanges, &shown.Changes, changeRow{
 			Name: exactName(c.Name), From: exactName(c.From), Change: c.Change, Kind: c.Kind, Key: c.Key, Size: c.Size,
 			Gone: c.Kind == api.KindFile && !c.Stored, Time: c.Time.UTC(), Before: c.Time.UTC().Add(-time.Nanosecond),
 		})
-		return nil
 	})
-	if shown.More {
-		return shown, nil
-	}
+	shown.More, err = cutShort(err)
 	return shown, err
 }
 

@@ -21,7 +21,8 @@ type router struct {
 	// charsets remembers the encodings of texts, so that a file that is fetched
 	// in ranges is read through only once.
 	charsets *lru.Cache[digest.Key, string]
-	lists    listCache
+	// lists has the latest long list of a few sources.
+	lists *lru.Cache[source, *rowList]
 }
 
 func (s *router) routes(metrics http.Handler) http.Handler {

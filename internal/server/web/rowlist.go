@@ -1,6 +1,7 @@
 package web
 
 import (
+	"context"
 	"crypto/rand"
 	"slices"
 	"strings"
@@ -20,7 +21,6 @@ const (
 
 // A rowList is all the rows of a source, as they were at one time.
 type rowList struct {
-	source source
 	// id is empty unless the list is kept.
 	id   string
 	more bool
@@ -30,13 +30,26 @@ type rowList struct {
 	sorted order
 }
 
-func newRowList(from source, rows []row, more bool) *rowList {
-	list := &rowList{source: from, more: more, rows: make([]*row, len(rows))}
-	for i := range rows {
-		rows[i].order = sortName(string(rows[i].Name))
-		list.rows[i] = &rows[i]
+// listOf returns the list with the id snapshot if it is still kept, or else a new one.
+func (s *router) listOf(ctx context.Context, from source, snapshot string) (*rowList, error) {
+	if list, isKept := s.lists.Peek(from); isKept && list.id == snapshot {
+		return list, nil
 	}
-	return list
+	list := new(rowList)
+	err := s.collect(ctx, from, list)
+	list.more, err = cutShort(err)
+	if err != nil || len(list.rows) <= pageRows {
+		return list, err
+	}
+	id := rand.Text()
+	list.id = id
+	s.lists.Add(from, list)
+	time.AfterFunc(listLifetime, func() {
+		if latest, isKept := s.lists.Peek(from); isKept && latest.id == id {
+			s.lists.Remove(from)
+		}
+	})
+	return list, nil
 }
 
 // A pageRequest chooses a page of a list.
@@ -102,40 +115,4 @@ func matching(rows []*row, filter string) []*row {
 	return slices.DeleteFunc(slices.Clone(rows), func(r *row) bool {
 		return !strings.Contains(folded(string(r.Name)), filter) && !strings.HasPrefix(string(r.ID), filter)
 	})
-}
-
-// A listCache keeps the latest long lists. The zero value is empty.
-type listCache struct {
-	mu    sync.Mutex // guards lists
-	lists []*rowList
-}
-
-// keep gives a list its id, and drops an older list of the same source.
-func (c *listCache) keep(list *rowList) {
-	id := rand.Text()
-	list.id = id
-	c.drop(func(old *rowList) bool { return old.source == list.source })
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.lists = append(c.lists, list)
-	c.lists = slices.Delete(c.lists, 0, max(0, len(c.lists)-keptLists))
-	time.AfterFunc(listLifetime, func() { c.drop(func(old *rowList) bool { return old.id == id }) })
-}
-
-func (c *listCache) drop(unwanted func(*rowList) bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.lists = slices.DeleteFunc(c.lists, unwanted)
-}
-
-// find returns nil if the list is no longer kept.
-func (c *listCache) find(id string, from source) *rowList {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for _, list := range c.lists {
-		if list.id == id && list.source == from {
-			return list
-		}
-	}
-	return nil
 }

@@ -2,7 +2,6 @@ package web
 
 import (
 	"context"
-	"errors"
 	"strings"
 
 	"github.com/ipfsring/ipfsring/internal/api"
@@ -43,33 +42,25 @@ type source struct {
 	words string
 }
 
-// collect returns the rows of a source, and whether there are more than a list may hold.
-func (s *router) collect(ctx context.Context, from source) (rows []row, more bool, err error) {
+// collect fills a list with the rows of a source. It ends with errEnough if there are more than a list may hold.
+func (s *router) collect(ctx context.Context, from source, list *rowList) error {
 	limit := maxRows
 	add := func(r row) error {
-		if len(rows) == limit {
-			return errEnough
-		}
-		rows = append(rows, r)
-		return nil
+		r.order = sortName(string(r.Name))
+		return appendUpTo(limit, &list.rows, &r)
 	}
 	switch from.view {
 	case "names":
-		err = s.folderRows(ctx, from.path, add)
+		return s.folderRows(ctx, from.path, add)
 	case "all", "trash":
-		err = s.keyRows(ctx, from.view == "trash", add)
+		return s.keyRows(ctx, from.view == "trash", add)
 	case "folders":
-		err = s.storedFolderRows(ctx, add)
+		return s.storedFolderRows(ctx, add)
 	case "search":
 		limit = maxSearchRows
-		err = s.searchRows(ctx, from.words, add)
-	default:
-		err = fault.Invalid.Errorf("there is no view %.40q", from.view)
+		return s.searchRows(ctx, from.words, add)
 	}
-	if errors.Is(err, errEnough) {
-		return rows, true, nil
-	}
-	return rows, false, err
+	return fault.Invalid.Errorf("there is no view %.40q", from.view)
 }
 
 func (s *router) folderRows(ctx context.Context, folder api.Name, add func(row) error) error {

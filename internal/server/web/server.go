@@ -48,14 +48,11 @@ type Options struct {
 
 // A Server answers HTTP on one address.
 type Server struct {
+	*router
 	listener net.Listener
 	http     *http.Server
 	origin   url.URL
-	token    token
-	public   bool
-	readOnly bool
 	stall    time.Duration
-	log      *logrus.Logger
 	tasks    *loops.Workers
 }
 
@@ -80,7 +77,11 @@ func Listen(o Options) (*Server, error) {
 		return nil, fmt.Errorf("cannot serve HTTP: %w; give --http another address", err)
 	}
 	tasks := loops.NewWorkers(o.Log)
+	// Making a cache fails only for a size below 1.
+	charsets, _ := lru.New[digest.Key, string](charsetCacheSize)
+	lists, _ := lru.New[source, *rowList](keptLists)
 	return &Server{
+		router:   &router{token: token, public: o.Public, readOnly: o.ReadOnly, log: o.Log, charsets: charsets, lists: lists},
 		listener: netutil.LimitListener(listener, maxConnections),
 		http: &http.Server{
 			TLSConfig:         secure,
@@ -91,13 +92,9 @@ func Listen(o Options) (*Server, error) {
 			BaseContext:       func(net.Listener) context.Context { return tasks.Context },
 			ErrorLog:          log.New(logWriter{o.Log}, "", 0),
 		},
-		origin:   originOf(host, listener.Addr(), secure != nil),
-		token:    token,
-		public:   o.Public,
-		readOnly: o.ReadOnly,
-		stall:    stallTimeout,
-		log:      o.Log,
-		tasks:    tasks,
+		origin: originOf(host, listener.Addr(), secure != nil),
+		stall:  stallTimeout,
+		tasks:  tasks,
 	}, nil
 }
 
@@ -132,9 +129,8 @@ func originOf(host string, bound net.Addr, secure bool) url.URL {
 
 // Serve starts to answer from svc, and returns at once. Call it once.
 func (s *Server) Serve(svc api.Service, metrics http.Handler) {
-	charsets, _ := lru.New[digest.Key, string](charsetCacheSize) // fails only for a size below 1
-	router := &router{svc: svc, token: s.token, public: s.public, readOnly: s.readOnly, log: s.log, charsets: charsets}
-	s.http.Handler = s.tracked(boundStalls(s.stall, router.routes(metrics)))
+	s.svc = svc
+	s.http.Handler = s.tracked(boundStalls(s.stall, s.routes(metrics)))
 	s.tasks.Spawn(func() {
 		var err error
 		if s.http.TLSConfig != nil {

@@ -103,7 +103,24 @@ type searchView struct {
 	More bool `json:"more"`
 }
 
-var errEnough = errors.New("enough matches")
+// errEnough ends a listing of which no more is wanted.
+var errEnough = errors.New("enough rows")
+
+func appendUpTo[T any](limit int, list *[]T, item T) error {
+	if len(*list) == limit {
+		return errEnough
+	}
+	*list = append(*list, item)
+	return nil
+}
+
+// cutShort tells a listing that errEnough ended from one that failed.
+func cutShort(err error) (more bool, failure error) {
+	if errors.Is(err, errEnough) {
+		return true, nil
+	}
+	return false, err
+}
 
 func wordsIn(text string) (words []api.Name) {
 	for word := range strings.FieldsSeq(text) {
@@ -115,19 +132,9 @@ func wordsIn(text string) (words []api.Name) {
 func (s *router) search(r *http.Request) (searchView, error) {
 	request := api.SearchRequest{Words: wordsIn(r.URL.Query().Get("words")), From: machineIn(r, "from")}
 	found := searchView{Routes: []api.WordRoute{}, Matches: []api.Match{}}
-	err := s.svc.Search(r.Context(), request, func(route api.WordRoute) error {
-		found.Routes = append(found.Routes, route)
-		return nil
-	}, func(match api.Match) error {
-		found.More = len(found.Matches) == maxMatches
-		if found.More {
-			return errEnough
-		}
-		found.Matches = append(found.Matches, match)
-		return nil
+	err := s.svc.Search(r.Context(), request, api.Collect(&found.Routes), func(match api.Match) error {
+		return appendUpTo(maxMatches, &found.Matches, match)
 	})
-	if found.More {
-		return found, nil
-	}
+	found.More, err = cutShort(err)
 	return found, err
 }
