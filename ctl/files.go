@@ -7,6 +7,7 @@ import (
 	"iter"
 
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 )
 
 // File describes a stored file.
@@ -71,7 +72,7 @@ func (c *Client) Stat(ctx context.Context, key string) (Stat, error) {
 	if err != nil {
 		return Stat{}, public(err)
 	}
-	return Stat{File{stat.Key.String(), stat.Size, string(stat.ID)}, plain(stat.Names), stat.Fragments, plain(stat.Copies)}, nil
+	return Stat{File{stat.Key.String(), stat.Size, string(stat.ID)}, lists.As[string](stat.Names), stat.Fragments, lists.As[string](stat.Copies)}, nil
 }
 
 var errEnough = errors.New("the caller has had enough")
@@ -100,14 +101,6 @@ func sequence[Row, T any](convert func(Row) T, request func(row func(Row) error)
 }
 
 func fileOf(file api.File) File { return File{file.Key.String(), file.Size, string(file.ID)} }
-
-func plain[S ~string](list []S) []string {
-	texts := make([]string, len(list))
-	for i, text := range list {
-		texts[i] = string(text)
-	}
-	return texts
-}
 
 // Get writes a file's bytes to w. Every byte has been verified, but after an
 // error w may have only the first of them.

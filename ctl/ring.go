@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 )
 
 // Trace returns the IDs of the machines that a request for key visits, first to
@@ -12,7 +13,7 @@ import (
 func (c *Client) Trace(ctx context.Context, key, from string) (path []string, err error) {
 	req := api.TraceRequest{From: api.MachineRef(from), Keys: []api.KeyRef{api.KeyRef(key)}}
 	err = c.daemon.Trace(ctx, req, func(route api.Route) error {
-		path = plain(route.Path)
+		path = lists.As[string](route.Path)
 		return nil
 	})
 	return path, public(err)

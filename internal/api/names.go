@@ -61,8 +61,6 @@ type Entry struct {
 	Names []Name `json:"names,omitempty"`
 	// Stored marks a stored folder and all in it. They have no owners or times of their own.
 	Stored bool `json:"-"`
-	// Writable marks the present names of a daemon that takes changes.
-	Writable bool `json:"-"`
 }
 
 // Access is who owns a name, and who may use it.
@@ -102,9 +100,7 @@ type PutToRequest struct {
 	// LinkTo makes the name a hard link to this one, which is also below Folder.
 	LinkTo Name
 	Attributes
-	// NoReplace makes a name that is taken fault.Refused, unless both are folders.
-	NoReplace bool
-	From      MachineRef
+	From MachineRef
 }
 
 // Attributes are what a name has besides its content. Each may be left out.

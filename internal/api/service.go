@@ -7,6 +7,8 @@ package api
 import (
 	"context"
 	"io"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/base/digest"
@@ -15,6 +17,17 @@ import (
 // A KeyRef is a key as a user gives it: in either case, whole or as a unique
 // prefix of six digits or more.
 type KeyRef string
+
+// The fewest and the most hex digits that stand for a key.
+const (
+	MinKeyDigits = 6
+	KeyDigits    = 40
+)
+
+// ReadsAsKey reports whether text is a key, or long enough to be the start of one.
+func ReadsAsKey(text string) bool {
+	return len(text) >= MinKeyDigits && len(text) <= KeyDigits && strings.Trim(text, "0123456789abcdefABCDEF") == ""
+}
 
 // A MachineRef is a machine's name or ID. Where a request enters the ring, the
 // empty one means this host's first machine.
@@ -27,6 +40,19 @@ type ID string
 // A Name is a file's name or path. It may hold any bytes, so it need not be
 // UTF-8, and is escaped wherever it is shown.
 type Name string
+
+// Split returns the names in a path, without empty ones and dots.
+func (n Name) Split() []string {
+	return slices.DeleteFunc(strings.Split(string(n), "/"), func(name string) bool { return name == "" || name == "." })
+}
+
+// Join cleans nothing, so that a path is shown as it was given.
+func Join[S ~string](dir, name S) S {
+	if dir == "" || name == "" || strings.HasSuffix(string(dir), "/") {
+		return dir + name
+	}
+	return dir + "/" + name
+}
 
 // OnProgress hears how far long work has come. It may be nil.
 type OnProgress func(Progress)

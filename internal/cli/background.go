@@ -132,10 +132,7 @@ func (l *launcher) runDetached(ctx context.Context, flags *daemonFlags) error {
 		return err
 	}
 	log := new(logging.File)
-	logger, err := newLogger(flags, log)
-	if err != nil {
-		return err
-	}
+	logger := newLogger(flags, log)
 	logger.AddHook(warningRelay{})
 	return l.runDaemon(ctx, flags, logger, func(signInURL string) {
 		// The daemon leaves its caller's process group only now. An automounter lets

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/cli/format"
 	"github.com/ipfsring/ipfsring/internal/server/control"
 )
@@ -39,12 +40,9 @@ var (
 )
 
 func namesIn[T any](list func(*control.Client, context.Context) ([]T, error), name func(T) string) func(context.Context, *control.Client) []string {
-	return func(ctx context.Context, client *control.Client) (names []string) {
+	return func(ctx context.Context, client *control.Client) []string {
 		items, _ := list(client, ctx)
-		for _, item := range items {
-			names = append(names, name(item))
-		}
-		return names
+		return lists.Map(items, name)
 	}
 }
 

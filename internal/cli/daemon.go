@@ -81,11 +81,7 @@ func (l *launcher) daemonCommand(cmd *cobra.Command) *cobra.Command {
 		}
 		switch {
 		case !flags.background:
-			log, err := newLogger(flags, l.stderr)
-			if err != nil {
-				return err
-			}
-			return l.runDaemon(cmd.Context(), flags, log, l.announce)
+			return l.runDaemon(cmd.Context(), flags, newLogger(flags, l.stderr), l.announce)
 		case os.Getenv(detachedVariable) != "":
 			return l.runDetached(cmd.Context(), flags)
 		}
@@ -152,11 +148,8 @@ func (l *launcher) announce(signInURL string) {
 	}
 }
 
-func newLogger(flags *daemonFlags, out io.Writer) (*logrus.Logger, error) {
-	level, err := logrus.ParseLevel(flags.logLevel)
-	if err != nil {
-		return nil, err
-	}
+func newLogger(flags *daemonFlags, out io.Writer) *logrus.Logger {
+	level, _ := logrus.ParseLevel(flags.logLevel) // the flag takes no other
 	log := logrus.New()
 	log.SetOutput(out)
 	log.SetLevel(level)
@@ -166,5 +159,5 @@ func newLogger(flags *daemonFlags, out io.Writer) (*logrus.Logger, error) {
 		// With colours, logrus would print a message's control characters raw.
 		log.SetFormatter(&logrus.TextFormatter{FullTimestamp: true, DisableColors: true})
 	}
-	return log, nil
+	return log
 }

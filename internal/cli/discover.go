@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/base/mountpoint"
 	"github.com/ipfsring/ipfsring/internal/server/control"
 )
@@ -50,10 +51,7 @@ func (f *finder) dial(ctx context.Context, paths ...string) (*control.Client, er
 	if len(rings) == 0 {
 		return nil, err
 	}
-	mounts := make([]string, len(rings))
-	for i, ring := range rings {
-		mounts[i] = fmt.Sprintf("%s (--data %s)", ring.Dir, ring.Data)
-	}
+	mounts := lists.Map(rings, func(ring mountpoint.Ring) string { return fmt.Sprintf("%s (--data %s)", ring.Dir, ring.Data) })
 	return nil, fmt.Errorf("%w at %s; run the command in one of your mounts, or give its --data: %s",
 		control.ErrNotListening, control.SocketPath(data, ""), strings.Join(mounts, ", "))
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/base/loops"
 	"github.com/ipfsring/ipfsring/internal/cli/format"
 	"github.com/ipfsring/ipfsring/internal/server/control"
@@ -126,10 +127,7 @@ func pickHost(hosts []api.Host) []api.Host {
 }
 
 func ping(ctx context.Context, c *console, client *control.Client, hosts []api.Host) error {
-	var results []*pinged
-	for _, host := range hosts {
-		results = append(results, &pinged{Host: host})
-	}
+	results := lists.Map(hosts, func(host api.Host) *pinged { return &pinged{Host: host} })
 	// In parallel, so that the waits for dead hosts do not add up.
 	_ = loops.Each(results, func(p *pinged) (err error) {
 		p.roundTrip, err = client.Ping(ctx, p.Name)

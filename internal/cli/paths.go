@@ -45,7 +45,7 @@ func (p place) open(ctx context.Context, client *control.Client, from api.Machin
 
 // locate finds what an argument leads to, through any symlink at its end.
 func locate(ctx context.Context, client *control.Client, arg string) (place, error) {
-	if readsAsKey(arg) {
+	if api.ReadsAsKey(arg) {
 		return locateKey(ctx, client, arg)
 	}
 	path, err := pathOf(ctx, client, arg)
@@ -65,7 +65,7 @@ func locate(ctx context.Context, client *control.Client, arg string) (place, err
 
 // locateKey says how to reach a name that reads as the start of a key, where no key has that start.
 func locateKey(ctx context.Context, client *control.Client, arg string) (place, error) {
-	if len(arg) == keyDigits {
+	if len(arg) == api.KeyDigits {
 		return place{key: api.KeyRef(arg)}, nil
 	}
 	key, err := wholeKey(ctx, client, arg)
@@ -87,10 +87,10 @@ func wholeKey(ctx context.Context, client *control.Client, digits string) (key a
 // pathOf is ringPath for an argument that may start with the key of a stored folder.
 func pathOf(ctx context.Context, client *control.Client, arg string) (api.Name, error) {
 	first, rest, _ := strings.Cut(arg, "/")
-	if !readsAsKey(first) {
+	if !api.ReadsAsKey(first) {
 		return ringPath(client, arg)
 	}
-	if len(first) == keyDigits {
+	if len(first) == api.KeyDigits {
 		return api.Name(arg), nil
 	}
 	key, err := wholeKey(ctx, client, first)

@@ -16,6 +16,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/server/daemon"
 )
 
@@ -140,10 +141,7 @@ func asGroup(cmd *cobra.Command) *cobra.Command {
 		if len(args) > 0 {
 			return knownCommand(cmd, args)
 		}
-		var names []string
-		for _, sub := range cmd.Commands() {
-			names = append(names, sub.Name())
-		}
+		names := lists.Map(cmd.Commands(), (*cobra.Command).Name)
 		return fmt.Errorf("%s needs a command: %s", cmd.Name(), strings.Join(names, ", "))
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }

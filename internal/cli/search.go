@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/cli/format"
 	"github.com/ipfsring/ipfsring/internal/server/control"
 )
@@ -28,9 +29,7 @@ no error.`, api.MaxSearchWords),
 		Args:              arity(1, -1),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: daemons.connected(func(ctx context.Context, client *control.Client, words []string) error {
-			for _, word := range words {
-				req.Words = append(req.Words, api.Name(word))
-			}
+			req.Words = lists.As[api.Name](words)
 			return search(ctx, c, client, req)
 		}),
 	}

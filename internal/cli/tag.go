@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/cli/format"
 	"github.com/ipfsring/ipfsring/internal/server/control"
 )
@@ -72,11 +73,7 @@ func tagRemoveCommand(c *console, daemons *finder) *cobra.Command {
 		Args:              arity(1, -1),
 		ValidArgsFunction: daemons.completeFrom(tagNames),
 		RunE: daemons.connected(func(ctx context.Context, client *control.Client, args []string) error {
-			names := make([]api.Name, len(args))
-			for i, arg := range args {
-				names[i] = api.Name(arg)
-			}
-			tags, err := client.RemoveTags(ctx, names)
+			tags, err := client.RemoveTags(ctx, lists.As[api.Name](args))
 			if err != nil {
 				return err
 			}

@@ -14,12 +14,6 @@ import (
 	"github.com/ipfsring/ipfsring/internal/api"
 )
 
-const (
-	// minPrefix is the fewest digits that may stand for a key.
-	minPrefix = 6
-	keyDigits = 40
-)
-
 // A value is a flag that is checked as it is read, so that a wrong one stops the
 // command before anything is touched.
 type value struct {
@@ -124,15 +118,10 @@ func noneEmpty(_ *cobra.Command, args []string) error {
 // one is the check for exactly one argument.
 var one = cobra.MatchAll(arity(1, 1), noneEmpty)
 
-// readsAsKey reports whether text is a key, or long enough to be the start of one.
-func readsAsKey(text string) bool {
-	return len(text) >= minPrefix && len(text) <= keyDigits && strings.Trim(text, "0123456789abcdefABCDEF") == ""
-}
-
 func allKeys(_ *cobra.Command, args []string) error {
 	for _, arg := range args {
-		if !readsAsKey(arg) {
-			return fmt.Errorf("%.80q is not a key: give its %d hex digits, or the first %d or more; ctl stat PATH and ctl search WORD print keys", arg, keyDigits, minPrefix)
+		if !api.ReadsAsKey(arg) {
+			return fmt.Errorf("%.80q is not a key: give its %d hex digits, or the first %d or more; ctl stat PATH and ctl search WORD print keys", arg, api.KeyDigits, api.MinKeyDigits)
 		}
 	}
 	return nil

@@ -7,6 +7,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 )
 
 // Listings stream, so their columns have fixed widths.
@@ -96,13 +97,7 @@ func Match(match api.Match) string {
 	return fmt.Sprintf(matchColumns, match.Key, Size(match.Size), where)
 }
 
-func names(list []api.Name) []string {
-	escaped := make([]string, len(list))
-	for i, name := range list {
-		escaped[i] = Name(name)
-	}
-	return escaped
-}
+func names(list []api.Name) []string { return lists.Map(list, Name) }
 
 // Stat returns all that is known of a file.
 func Stat(stat api.Stat, width Width) string {
@@ -118,11 +113,7 @@ func Stat(stat api.Stat, width Width) string {
 		return t.String()
 	}
 	t.field("Fragments", humanize.Comma(stat.Fragments))
-	machines := make([]api.ID, len(stat.Spread))
-	for i, share := range stat.Spread {
-		machines[i] = share.Machine
-	}
-	printID := width.printer(machines)
+	printID := width.printer(lists.Map(stat.Spread, func(share api.Share) api.ID { return share.Machine }))
 	spread := table{align: "lrr"}
 	for _, share := range stat.Spread {
 		spread.add("machine "+printID(share.Machine), humanize.Comma(share.Fragments), Size(share.Bytes))
@@ -146,11 +137,7 @@ func Removed(removed api.Removed, width Width) string {
 }
 
 func places(list []api.Place, width Width) []string {
-	machines := make([]api.ID, len(list))
-	for i, place := range list {
-		machines[i] = place.Machine
-	}
-	printID := width.printer(machines)
+	printID := width.printer(lists.Map(list, func(place api.Place) api.ID { return place.Machine }))
 	t := table{align: "lll"}
 	for _, place := range list {
 		t.add("machine "+printID(place.Machine), Text(place.Name+" on "+place.Host), fmt.Sprintf("%s at byte %d", Text(place.Pack), place.Offset))

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 )
 
 // A Width says how to print the IDs of a ring of more than 64 bits.
@@ -43,12 +44,7 @@ func (w Width) printer(ids []api.ID) func(api.ID) string {
 
 // Path returns the machines that a request visited, joined by arrows.
 func Path(path []api.ID, width Width) string {
-	printID := width.printer(path)
-	stops := make([]string, len(path))
-	for i, id := range path {
-		stops[i] = printID(id)
-	}
-	return strings.Join(stops, " → ")
+	return strings.Join(lists.Map(path, width.printer(path)), " → ")
 }
 
 // Route returns a sentence on how a request for id travelled.

@@ -13,6 +13,7 @@ import (
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/digest"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/ring/record"
 	"github.com/ipfsring/ipfsring/internal/server/metrics"
 	"github.com/ipfsring/ipfsring/internal/store/content"
@@ -122,14 +123,12 @@ func (s fileService) Stat(ctx context.Context, ref api.KeyRef) (_ api.Stat, err 
 		return api.Stat{}, err
 	}
 	row := s.describe(key, file.Content)
-	stat := api.Stat{Key: key, Size: row.Size, ID: row.ID, Stored: row.Stored, Folder: row.Folder, Names: s.store.Objects.NamesOf(key, objects.MaxNames), Copies: []api.ID{}}
+	stat := api.Stat{Key: key, Size: row.Size, ID: row.ID, Stored: row.Stored, Folder: row.Folder, Names: s.store.Objects.NamesOf(key, objects.MaxNames)}
 	stat.Places, err = s.host.Reader.Places(ctx, record.Files, key[:])
 	if err != nil {
 		return stat, err
 	}
-	for _, place := range stat.Places {
-		stat.Copies = append(stat.Copies, place.Machine)
-	}
+	stat.Copies = lists.Map(stat.Places, func(place api.Place) api.ID { return place.Machine })
 	if file.Form == record.Indexed {
 		err = s.countFragments(ctx, &stat)
 	}
@@ -184,14 +183,11 @@ func (s fileService) List(ctx context.Context, req api.ListRequest, row func(api
 }
 
 // namesFor returns the names of a key that a listing is to show.
-func (s fileService) namesFor(key digest.Key, req api.ListRequest) (found []api.Name, err error) {
+func (s fileService) namesFor(key digest.Key, req api.ListRequest) ([]api.Name, error) {
 	switch {
 	case req.Labels:
 		labels, err := s.store.Names.Labels(key)
-		for _, label := range labels {
-			found = append(found, api.Name(label))
-		}
-		return found, err
+		return lists.As[api.Name](labels), err
 	case req.Names && req.Trash:
 		moved, err := s.store.Names.Trashed(key, objects.MaxNames)
 		return objects.PathsOf(moved), err
@@ -262,9 +258,7 @@ func (s fileService) Snapshot(ctx context.Context, path api.Name) (_ api.Stored,
 		return api.Stored{}, err
 	}
 	stored := s.stored(ctx, snapshot.Stored, api.PutRequest{Name: path})
-	for _, skipped := range snapshot.Skipped {
-		stored.Skipped = append(stored.Skipped, api.Name(skipped))
-	}
+	stored.Skipped = lists.As[api.Name](snapshot.Skipped)
 	return stored, s.store.Sync(ctx)
 }
 

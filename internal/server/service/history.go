@@ -11,6 +11,7 @@ import (
 
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/base/when"
 	"github.com/ipfsring/ipfsring/internal/store/history"
 	"github.com/ipfsring/ipfsring/internal/store/names"
@@ -161,24 +162,17 @@ func (s historyService) AddTag(ctx context.Context, req api.TagRequest) (api.Tag
 	return describeTag(tag), s.store.Namespace.Sync()
 }
 
-func (s historyService) RemoveTags(_ context.Context, list []api.Name) (tags []api.Tag, err error) {
+func (s historyService) RemoveTags(_ context.Context, list []api.Name) ([]api.Tag, error) {
 	if err := s.writable(); err != nil {
 		return nil, err
 	}
-	var texts []string
-	for _, name := range list {
-		texts = append(texts, string(name))
-	}
-	removed, err := s.store.Names.Tags().Remove(texts...)
+	removed, err := s.store.Names.Tags().Remove(lists.As[string](list)...)
 	if err != nil {
 		return nil, err
 	}
-	for _, tag := range removed {
-		tags = append(tags, describeTag(tag))
-	}
 	s.store.Namespace.MomentsChanged()
 	defer s.store.Namespace.AwaitVisible()
-	return tags, s.store.Namespace.Sync()
+	return lists.Map(removed, describeTag), s.store.Namespace.Sync()
 }
 
 // timeAgo finds what may be a time ago in a path into the moments of any host.

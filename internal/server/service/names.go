@@ -63,17 +63,16 @@ func (s nameService) Describe(ctx context.Context, path api.Name, follow bool) (
 	if len(found.Path) > 0 {
 		name = found.Path[len(found.Path)-1]
 	}
-	return s.entry(name, found.Node, &found.Attr, found.InStoredFolder()), nil
+	return s.entry(name, &found.Attr, found.InStoredFolder()), nil
 }
 
 var kinds = map[uint32]api.Kind{syscall.S_IFREG: api.KindFile, syscall.S_IFDIR: api.KindFolder, syscall.S_IFLNK: api.KindSymlink}
 
-func (s nameService) entry(name string, node namespace.Node, attr *namespace.Attr, stored bool) api.Entry {
-	_, isName := node.ID().Name()
+func (s nameService) entry(name string, attr *namespace.Attr, stored bool) api.Entry {
 	entry := api.Entry{
 		Name: api.Name(name), Kind: cmp.Or(kinds[attr.Mode&syscall.S_IFMT], api.KindOther), Key: attr.Key, Target: api.Name(attr.Target),
 		Access: api.Access{Mode: attr.Mode &^ syscall.S_IFMT, UID: attr.UID, GID: attr.GID}, Modified: attr.Mtime, Accessed: attr.Atime,
-		Inode: attr.Ino, Links: attr.Nlink, Stored: stored, Writable: isName && !s.cfg.ReadOnly,
+		Inode: attr.Ino, Links: attr.Nlink, Stored: stored,
 	}
 	if !attr.IsFolder() {
 		entry.Size = attr.Size
@@ -103,14 +102,14 @@ func (s nameService) ListFolder(ctx context.Context, req api.FolderRequest, row 
 	}
 	reported := 0
 	report := func(listed namespace.Entry) error {
-		node, attr, err := folder.Node.Lookup(ctx, listed.Name)
+		_, attr, err := folder.Node.Lookup(ctx, listed.Name)
 		if namespace.IsMissing(err) {
 			return nil // it has gone since it was listed
 		}
 		if err := cmp.Or(ctx.Err(), err); err != nil {
 			return err
 		}
-		entry := s.entry(listed.Name, node, &attr, folder.InStoredFolder())
+		entry := s.entry(listed.Name, &attr, folder.InStoredFolder())
 		hasKey := entry.ID != ""
 		if owner != "" && (!hasKey || s.host.Router.Owner(entry.Key[:]) != owner) {
 			return nil

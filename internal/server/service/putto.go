@@ -11,6 +11,7 @@ import (
 
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/server/metrics"
 	"github.com/ipfsring/ipfsring/internal/store/acl"
 	"github.com/ipfsring/ipfsring/internal/store/names"
@@ -35,11 +36,6 @@ func (s nameService) PutTo(ctx context.Context, req api.PutToRequest, body io.Re
 	return stored, explain(api.Name(strings.Trim(string(req.Folder+"/"+req.Name), "/")), err)
 }
 
-// split returns the names in a path.
-func split(path api.Name) []string {
-	return slices.DeleteFunc(strings.Split(string(path), "/"), func(name string) bool { return name == "" || name == "." })
-}
-
 var specialKinds = []uint32{syscall.S_IFIFO, syscall.S_IFSOCK, syscall.S_IFCHR, syscall.S_IFBLK}
 
 func isSpecial(req *api.PutToRequest) bool {
@@ -50,11 +46,11 @@ func checkPutTo(req *api.PutToRequest) error {
 	switch {
 	case strings.ContainsRune(string(req.Folder+req.Name+req.Target), 0):
 		return fault.Invalid.Errorf("the name %.200q has a NUL byte; give one without", req.Folder+"/"+req.Name)
-	case slices.Contains(split(req.Name+"/"+req.LinkTo), ".."):
+	case slices.Contains(api.Join(req.Name, req.LinkTo).Split(), ".."):
 		return fault.Invalid.Errorf("the name %.200q has .. in it; give one that stays in the folder", req.Name)
 	case req.Kind != api.KindFile && req.Kind != api.KindFolder && req.Kind != api.KindSymlink && !isSpecial(req):
 		return fault.Invalid.Errorf("%.200q is of no kind that a folder holds; leave it out", req.Name)
-	case req.Kind != api.KindFolder && len(split(req.Name)) == 0:
+	case req.Kind != api.KindFolder && len(req.Name.Split()) == 0:
 		return fault.Invalid.Errorf("a file in the folder %.200q needs a name; give one", req.Folder)
 	case xattrSize(req.Xattrs) > names.MaxXattrSize:
 		return fault.TooLarge.Errorf("the extended attributes of %.200q pass the limit of 1 MiB; remove some", req.Name)
@@ -72,7 +68,7 @@ type destination struct {
 }
 
 func (s nameService) findDestination(ctx context.Context, path api.Name) (destination, error) {
-	plain := split(path)
+	plain := path.Split()
 	if len(plain) <= names.MaxDepth {
 		if folder, err := s.store.Names.Folder(plain); err == nil {
 			return destination{folder: folder, path: plain}, nil
@@ -95,7 +91,7 @@ func (s nameService) putTo(ctx context.Context, req *api.PutToRequest, body io.R
 		return api.Stored{}, err
 	}
 	// The whole path is checked before its first folder is made.
-	whole := slices.Concat(at.path, at.missing, split(req.Name))
+	whole := slices.Concat(at.path, at.missing, req.Name.Split())
 	tooLong := func(name string) bool { return len(name) > names.MaxName }
 	folders := whole
 	if req.Kind != api.KindFolder {
@@ -121,10 +117,6 @@ func (s nameService) putTo(ctx context.Context, req *api.PutToRequest, body io.R
 		return api.Stored{}, err
 	}
 	link := names.Link{Parent: parent, Name: whole[len(whole)-1]}
-	mode := names.Replace
-	if req.NoReplace {
-		mode = names.NoReplace
-	}
 	var xattrs []names.Xattr
 	if req.LinkTo == "" {
 		n, xattrs, err = s.newInode(req, parent)
@@ -134,9 +126,9 @@ func (s nameService) putTo(ctx context.Context, req *api.PutToRequest, body io.R
 	}
 	stored := objects.Stored{Key: n.Key, Size: n.Size}
 	if req.LinkTo != "" || req.Kind != api.KindFile {
-		err = editor.Place(link, n, mode, xattrs...)
+		err = editor.Place(link, n, names.Replace, xattrs...)
 	} else {
-		stored, err = editor.Put(ctx, link, n, cmp.Or[io.Reader](body, strings.NewReader("")), mode, xattrs...)
+		stored, err = editor.Put(ctx, link, n, cmp.Or[io.Reader](body, strings.NewReader("")), names.Replace, xattrs...)
 	}
 	if err != nil || !n.IsFile() {
 		return api.Stored{Name: path}, err
@@ -146,7 +138,7 @@ func (s nameService) putTo(ctx context.Context, req *api.PutToRequest, body io.R
 
 // linkTarget returns the inode that a hard link is to lead to.
 func (s nameService) linkTarget(folder destination, name api.Name) (names.Inode, error) {
-	path := strings.Join(slices.Concat(folder.path, folder.missing, split(name)), "/")
+	path := strings.Join(slices.Concat(folder.path, folder.missing, name.Split()), "/")
 	n, err := s.store.Names.Resolve(path)
 	if err == nil && n.IsFolder() {
 		err = syscall.EISDIR
@@ -184,11 +176,8 @@ func (s nameService) newInode(req *api.PutToRequest, parent names.Ino) (names.In
 	return n, append(inherited, xattrsOf(req)...), err
 }
 
-func xattrsOf(req *api.PutToRequest) (xattrs []names.Xattr) {
-	for _, attr := range req.Xattrs {
-		xattrs = append(xattrs, names.Xattr{Name: string(attr.Name), Value: attr.Value})
-	}
-	return xattrs
+func xattrsOf(req *api.PutToRequest) []names.Xattr {
+	return lists.Map(req.Xattrs, func(attr api.Xattr) names.Xattr { return names.Xattr{Name: string(attr.Name), Value: attr.Value} })
 }
 
 func xattrSize(xattrs []api.Xattr) (size int) {

@@ -21,8 +21,6 @@ import (
 	"github.com/ipfsring/ipfsring/internal/store/objects"
 )
 
-const minPrefix = 6
-
 // A core is what the parts of the service share.
 type core struct {
 	store *store.Store
@@ -69,8 +67,8 @@ func resolve(ctx context.Context, ref api.KeyRef, list lister) (digest.Key, erro
 	if key, whole := digest.ParseKey(text); whole {
 		return key, nil
 	}
-	if len(text) < minPrefix || len(text) > hex.EncodedLen(len(digest.Key{})) || strings.Trim(text, "0123456789abcdef") != "" {
-		return digest.Key{}, fault.Invalid.Errorf("%q is not a key; give its 40 hex digits, or at least the first %d", ref, minPrefix)
+	if !api.ReadsAsKey(text) {
+		return digest.Key{}, fault.Invalid.Errorf("%q is not a key; give its 40 hex digits, or at least the first %d", ref, api.MinKeyDigits)
 	}
 	prefix, err := hex.DecodeString(text[:len(text)&^1])
 	if err != nil {

@@ -56,7 +56,7 @@ func (u user) finishFolder(root *os.Root, folder *entry, path string, itself boo
 		if child.Kind != api.KindFolder {
 			continue
 		}
-		below := join(path, string(child.Name))
+		below := api.Join(path, string(child.Name))
 		sub, err := root.OpenRoot(string(child.Name))
 		if err != nil {
 			return atPath(below, err)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/base/outfile"
 )
 
@@ -20,10 +21,7 @@ import (
 // missing. It replaces nothing that is there, and leaves nothing if it fails.
 // Of a folder of names it keeps what cp -a would.
 func (f *Folder) Restore(ctx context.Context, dir string, progress api.OnProgress) error {
-	names := make([]string, len(f.top.children))
-	for i, child := range f.top.children {
-		names[i] = string(child.Name)
-	}
+	names := lists.Map(f.top.children, func(child *entry) string { return string(child.Name) })
 	_, err := os.Stat(dir)
 	isNew := errors.Is(err, fs.ErrNotExist)
 	err = stage(dir, names, func(root *os.Root) error {
@@ -68,7 +66,7 @@ type writer struct {
 // staged. Each is created exclusively and by its bare name, so no link is ever followed.
 func (w *writer) fill(ctx context.Context, root *os.Root, folder *entry, path string) error {
 	for _, child := range folder.children {
-		below := join(path, string(child.Name))
+		below := api.Join(path, string(child.Name))
 		first, isLink := w.firstPaths[child.Inode]
 		if child.Kind != api.KindFolder && child.Links > 1 && !isLink {
 			w.firstPaths[child.Inode] = below
@@ -95,7 +93,7 @@ func (w *writer) fill(ctx context.Context, root *os.Root, folder *entry, path st
 			err = w.startFile(ctx, root, child, below)
 		}
 		if err != nil {
-			return atPath(join(w.dir, below), err)
+			return atPath(api.Join(w.dir, below), err)
 		}
 	}
 	return nil
@@ -114,11 +112,11 @@ func (w *writer) firstMode(e *entry) fs.FileMode {
 
 func (w *writer) fillBelow(ctx context.Context, root *os.Root, folder *entry, path string) error {
 	if err := root.Mkdir(string(folder.Name), w.firstMode(folder)); err != nil {
-		return atPath(join(w.dir, path), err)
+		return atPath(api.Join(w.dir, path), err)
 	}
 	sub, err := root.OpenRoot(string(folder.Name))
 	if err != nil {
-		return atPath(join(w.dir, path), err)
+		return atPath(api.Join(w.dir, path), err)
 	}
 	defer func() { _ = sub.Close() }()
 	return w.fill(ctx, sub, folder, path)
@@ -132,7 +130,7 @@ func (w *writer) startFile(ctx context.Context, root *os.Root, e *entry, path st
 	}
 	w.group.Go(func() error {
 		if err := cmp.Or(w.write(ctx, file, e), file.Close()); err != nil {
-			return atPath(join(w.dir, path), err)
+			return atPath(api.Join(w.dir, path), err)
 		}
 		w.meter.add(1)
 		return nil
@@ -180,8 +178,8 @@ func stage(dir string, names []string, fill func(*os.Root) error) error {
 		return inTheWay(dir)
 	default:
 		for _, name := range names {
-			if _, err := os.Lstat(join(dir, name)); err == nil {
-				return inTheWay(join(dir, name))
+			if _, err := os.Lstat(api.Join(dir, name)); err == nil {
+				return inTheWay(api.Join(dir, name))
 			}
 		}
 		temp = outfile.TempBeside(dir + "/")
@@ -203,9 +201,9 @@ func stage(dir string, names []string, fill func(*os.Root) error) error {
 		return move(temp, dir)
 	}
 	for i, name := range names {
-		if err := move(join(temp, name), join(dir, name)); err != nil {
+		if err := move(api.Join(temp, name), api.Join(dir, name)); err != nil {
 			for _, moved := range names[:i] {
-				_ = os.Rename(join(dir, moved), join(temp, moved))
+				_ = os.Rename(api.Join(dir, moved), api.Join(temp, moved))
 			}
 			return err
 		}

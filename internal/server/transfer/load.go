@@ -60,9 +60,9 @@ func (f *Folder) loadNames(ctx context.Context, folder *entry, path string, dept
 	err := f.source.ListFolder(ctx, api.FolderRequest{Path: api.Name(path)}, func(e api.Entry) error {
 		switch {
 		case e.Kind == api.KindOther:
-			skipped(join(path, string(e.Name)), notStorable)
+			skipped(api.Join(path, string(e.Name)), notStorable)
 		case e.Kind == api.KindFile && e.ID == "":
-			skipped(join(path, string(e.Name)), "it is still being written")
+			skipped(api.Join(path, string(e.Name)), "it is still being written")
 		default:
 			folder.children = append(folder.children, &entry{Entry: e})
 		}
@@ -74,7 +74,7 @@ func (f *Folder) loadNames(ctx context.Context, folder *entry, path string, dept
 		case child.Kind == api.KindFile:
 			f.Files++
 		case child.Kind == api.KindFolder:
-			err = f.loadNames(ctx, child, join(path, string(child.Name)), depth+1, skipped)
+			err = f.loadNames(ctx, child, api.Join(path, string(child.Name)), depth+1, skipped)
 		}
 	}
 	return err

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/ipfsring/ipfsring/internal/api"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/store/listing"
 )
 
@@ -106,11 +107,8 @@ func newPutter(sink Sink, dir string, opts PutOptions) *putter {
 	return p
 }
 
-func (p *putter) results(top *node) (results []Result) {
-	for _, n := range append(p.files, top) {
-		results = append(results, Result{n.path(p.dir), n.stored})
-	}
-	return results
+func (p *putter) results(top *node) []Result {
+	return lists.Map(append(p.files, top), func(n *node) Result { return Result{n.path(p.dir), n.stored} })
 }
 
 func (p *putter) scanTree(root *os.Root, top *node, opts PutOptions) error {
@@ -259,10 +257,7 @@ func (p *putter) putListings(ctx context.Context, folders []*node) error {
 }
 
 func (p *putter) putListing(ctx context.Context, folder *node) error {
-	entries := make([]listing.Entry, len(folder.children))
-	for i, child := range folder.children {
-		entries[i] = child.Entry
-	}
+	entries := lists.Map(folder.children, func(child *node) listing.Entry { return child.Entry })
 	encoded, err := listing.Encode(entries)
 	if err != nil {
 		return p.failed(folder, err)

@@ -40,7 +40,7 @@ func (n *node) path(top string) string {
 		names = append(names, n.Name)
 	}
 	slices.Reverse(names)
-	return join(top, strings.Join(names, "/"))
+	return api.Join(top, strings.Join(names, "/"))
 }
 
 // A scan is the shape of a local tree. It is taken before anything is stored,

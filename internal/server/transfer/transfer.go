@@ -6,7 +6,6 @@ package transfer
 
 import (
 	"fmt"
-	"strings"
 	"sync"
 
 	"github.com/ipfsring/ipfsring/internal/api"
@@ -19,14 +18,6 @@ import (
 const workers = 16
 
 var errTooDeep = fault.TooLarge.Errorf("the folder nests past the limit of %d levels", listing.MaxDepth)
-
-// join cleans nothing, so that a path is shown as it was given.
-func join(dir, name string) string {
-	if dir == "" || name == "" || strings.HasSuffix(dir, "/") {
-		return dir + name
-	}
-	return dir + "/" + name
-}
 
 // atPath names the file that err is about, once.
 func atPath(path string, err error) error { return fmt.Errorf("%s: %w", path, fault.WithoutPath(err)) }

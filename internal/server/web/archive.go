@@ -144,7 +144,7 @@ func (s *router) walk(ctx context.Context, m member, visit func(member) error) e
 		m.source = storedFolder(m.Key)
 	}
 	return s.eachEntry(ctx, m.source, func(entry api.Entry) error {
-		below := member{Entry: entry, path: m.path + "/" + string(entry.Name), source: inside(m.source, entry.Name), depth: m.depth + 1}
+		below := member{Entry: entry, path: m.path + "/" + string(entry.Name), source: api.Join(m.source, entry.Name), depth: m.depth + 1}
 		return s.walk(ctx, below, visit)
 	})
 }

@@ -75,7 +75,7 @@ func (s *router) followSymlinks(ctx context.Context, rows []row) {
 
 // labelOf returns a name of the stored folder that a path leads into, if there is one.
 func (s *router) labelOf(ctx context.Context, path api.Name) exactName {
-	names := splitPath(string(path))
+	names := path.Split()
 	if len(names) < 2 || names[0] != ".folders" {
 		return ""
 	}
@@ -119,7 +119,7 @@ func (s *router) taken(r *http.Request) ([]api.Name, error) {
 	}
 	taken := []api.Name{}
 	for _, name := range names {
-		_, err := s.svc.Describe(r.Context(), inside(pathIn(r), name), false)
+		_, err := s.svc.Describe(r.Context(), api.Join(pathIn(r), name), false)
 		if err == nil {
 			taken = append(taken, name)
 		} else if fault.Of(err) != fault.NotFound {

@@ -27,7 +27,7 @@ func (s *router) getFolder(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	names := splitPath(r.PathValue("path"))
+	names := api.Name(r.PathValue("path")).Split()
 	if slices.Contains(names, "..") {
 		return fault.NotFound.Errorf("a path in a stored folder cannot hold ..; give it from the folder's top")
 	}
@@ -70,10 +70,6 @@ func (s *router) folderKey(w http.ResponseWriter, r *http.Request) (digest.Key, 
 	return stat.Key, err
 }
 
-func splitPath(path string) []string {
-	return slices.DeleteFunc(strings.Split(path, "/"), func(name string) bool { return name == "" || name == "." })
-}
-
 // follow returns the file or folder at names below root. It follows symlinks
 // from listing to listing, so they can reach nothing but the folder's own entries.
 func (s *router) follow(ctx context.Context, root digest.Key, names []string) (listing.Entry, error) {
@@ -109,7 +105,7 @@ func (s *router) follow(ctx context.Context, root digest.Key, names []string) (l
 			return nowhere("is a symlink that leads out of it")
 		default:
 			links++
-			names = append(splitPath(next.Target), names...)
+			names = append(api.Name(next.Target).Split(), names...)
 		}
 	}
 	return trail[len(trail)-1], nil

@@ -4,7 +4,6 @@ import (
 	"context"
 	"net/http"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/api"
@@ -19,7 +18,7 @@ const folderPage = 4096
 // getName serves the file or the folder at a path of the mount.
 func (s *router) getName(w http.ResponseWriter, r *http.Request) error {
 	path := api.Name(r.PathValue("path"))
-	names := splitPath(string(path))
+	names := path.Split()
 	if slices.Contains(names, "..") {
 		return fault.NotFound.Errorf("a path cannot hold ..; give it from the top of the mount")
 	}
@@ -88,14 +87,6 @@ func (s *router) eachEntry(ctx context.Context, folder api.Name, visit func(api.
 		}
 		request.After = page[len(page)-1].Name
 	}
-}
-
-// inside returns the path of a name in a folder.
-func inside(folder, name api.Name) api.Name {
-	if folder == "" {
-		return name
-	}
-	return api.Name(strings.TrimSuffix(string(folder), "/")) + "/" + name
 }
 
 // storedFolder returns the path of the folder that is stored under a key.

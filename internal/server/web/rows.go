@@ -65,7 +65,7 @@ func (s *router) collect(ctx context.Context, from source, list *rowList) error 
 
 func (s *router) folderRows(ctx context.Context, folder api.Name, add func(row) error) error {
 	return s.svc.ListFolder(ctx, api.FolderRequest{Path: folder}, func(entry api.Entry) error {
-		path := exactName(inside(folder, entry.Name))
+		path := exactName(api.Join(folder, entry.Name))
 		name := path[len(path)-len(entry.Name):] // sharing its bytes
 		return add(row{
 			ID: name, Name: name, Path: path, Kind: entry.Kind, Key: entry.Key, Size: entry.Size,

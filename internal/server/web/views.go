@@ -11,6 +11,7 @@ import (
 
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 )
 
 // What the dashboard is given at once.
@@ -122,12 +123,7 @@ func cutShort(err error) (more bool, failure error) {
 	return false, err
 }
 
-func wordsIn(text string) (words []api.Name) {
-	for word := range strings.FieldsSeq(text) {
-		words = append(words, api.Name(word))
-	}
-	return words
-}
+func wordsIn(text string) []api.Name { return lists.As[api.Name](strings.Fields(text)) }
 
 func (s *router) search(r *http.Request) (searchView, error) {
 	request := api.SearchRequest{Words: wordsIn(r.URL.Query().Get("words")), From: machineIn(r, "from")}
