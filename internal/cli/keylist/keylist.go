@@ -37,9 +37,10 @@ func Read(r io.Reader, hashText bool) ([]Item, error) {
 	if err != nil {
 		return nil, err
 	}
-	var list collector = &keyList{column: noColumn}
+	list := &keyList{column: noColumn}
+	add := list.add
 	if hashText {
-		list = &textList{}
+		add = list.addText
 	}
 
 	line := 1
@@ -53,7 +54,7 @@ func Read(r io.Reader, hashText bool) ([]Item, error) {
 		if strings.Contains(text, "\x00") {
 			return nil, lineError(line, errors.New("binary data, not text; save the list as plain text or CSV"))
 		}
-		if err := list.add(line, text); err != nil {
+		if err := add(line, text); err != nil {
 			return nil, err
 		}
 	}
@@ -71,22 +72,12 @@ func Read(r io.Reader, hashText bool) ([]Item, error) {
 	return items, err
 }
 
-// A collector turns lines into items.
-type collector interface {
-	add(line int, text string) error
-	finish() ([]Item, error)
-}
-
 func lineError(line int, cause error) error {
 	return fmt.Errorf("line %d: %w", line, cause)
 }
 
-// A textList hashes its lines.
-type textList struct {
-	items []Item
-}
-
-func (l *textList) add(line int, text string) error {
+// addText is add for a line that is to be hashed.
+func (l *keyList) addText(line int, text string) error {
 	if isEmptyRow(text) {
 		return nil
 	}
@@ -97,8 +88,6 @@ func (l *textList) add(line int, text string) error {
 	l.items = append(l.items, Item{Line: line, Key: sha1.Sum([]byte(unquote(strings.TrimFunc(text, isBlank))))})
 	return nil
 }
-
-func (l *textList) finish() ([]Item, error) { return l.items, nil }
 
 // unquote undoes CSV quoting, if all of text is one quoted cell.
 func unquote(text string) string {

@@ -57,11 +57,8 @@ func (u user) finishFolder(root *os.Root, folder *entry, path string, itself boo
 			continue
 		}
 		below := api.Join(path, string(child.Name))
-		sub, err := root.OpenRoot(string(child.Name))
+		err := within(root.OpenRoot, string(child.Name), below, func(sub *os.Root) error { return u.finishFolder(sub, child, below, true) })
 		if err != nil {
-			return atPath(below, err)
-		}
-		if err := cmp.Or(u.finishFolder(sub, child, below, true), sub.Close()); err != nil {
 			return err
 		}
 	}

@@ -58,7 +58,7 @@ func (c *Copier) Copy(ctx context.Context, path string) (_ []Result, err error) 
 		return nil, err
 	}
 	if info.IsDir() {
-		err = c.copyFolder(ctx, p, top)
+		err = within(os.OpenRoot, path, path, func(root *os.Root) error { return c.copyFolder(ctx, p, root, top) })
 	} else {
 		err = c.copyOne(ctx, p, top, info.Mode())
 	}
@@ -90,14 +90,9 @@ func (c *Copier) copyOne(ctx context.Context, p *putter, n *node, mode fs.FileMo
 	return p.store(ctx, []*node{n}, []api.Upload{{To: req, Body: body}})
 }
 
-func (c *Copier) copyFolder(ctx context.Context, p *putter, top *node) error {
-	root, err := os.OpenRoot(p.dir)
-	if err != nil {
-		return atPath(p.dir, err)
-	}
-	defer func() { _ = root.Close() }()
+func (c *Copier) copyFolder(ctx context.Context, p *putter, root *os.Root, top *node) error {
 	top.Kind = listing.Folder
-	if err := p.scanTree(root, top, c.opts); err != nil {
+	if err := p.scanTree(root, top); err != nil {
 		return err
 	}
 	// A folder gets its mode before its files, so that a private one never shows them.
@@ -139,7 +134,7 @@ func (c *Copier) copyFolder(ctx context.Context, p *putter, top *node) error {
 
 // request describes the name that a node is to get.
 func (c *Copier) request(p *putter, n *node) *api.PutToRequest {
-	req := &api.PutToRequest{Folder: c.Folder, Name: api.Name(n.path(p.name)), Attributes: c.attributes(n), From: p.from}
+	req := &api.PutToRequest{Folder: c.Folder, Name: api.Name(n.path(p.name)), Attributes: c.attributes(n), From: p.From}
 	if n.Kind == listing.Folder {
 		req.Kind = api.KindFolder
 		return req

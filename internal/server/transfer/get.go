@@ -42,12 +42,7 @@ func (f *Folder) Restore(ctx context.Context, dir string, progress api.OnProgres
 		return err
 	}
 	// Folders come last: a read-only one could not be moved into place, nor cleared away.
-	root, err := os.OpenRoot(dir)
-	if err != nil {
-		return atPath(dir, err)
-	}
-	defer func() { _ = root.Close() }()
-	return f.user.finishFolder(root, f.top, dir, isNew)
+	return within(os.OpenRoot, dir, dir, func(root *os.Root) error { return f.user.finishFolder(root, f.top, dir, isNew) })
 }
 
 // A writer is one run of Restore.
@@ -111,15 +106,11 @@ func (w *writer) firstMode(e *entry) fs.FileMode {
 }
 
 func (w *writer) fillBelow(ctx context.Context, root *os.Root, folder *entry, path string) error {
-	if err := root.Mkdir(string(folder.Name), w.firstMode(folder)); err != nil {
-		return atPath(api.Join(w.dir, path), err)
+	name, shown := string(folder.Name), api.Join(w.dir, path)
+	if err := root.Mkdir(name, w.firstMode(folder)); err != nil {
+		return atPath(shown, err)
 	}
-	sub, err := root.OpenRoot(string(folder.Name))
-	if err != nil {
-		return atPath(api.Join(w.dir, path), err)
-	}
-	defer func() { _ = sub.Close() }()
-	return w.fill(ctx, sub, folder, path)
+	return within(root.OpenRoot, name, shown, func(sub *os.Root) error { return w.fill(ctx, sub, folder, path) })
 }
 
 func (w *writer) startFile(ctx context.Context, root *os.Root, e *entry, path string) error {
@@ -189,12 +180,7 @@ func stage(dir string, names []string, fill func(*os.Root) error) error {
 		return atPath(dir, err)
 	}
 	defer func() { _ = os.RemoveAll(temp) }()
-	root, err := os.OpenRoot(temp)
-	if err != nil {
-		return atPath(dir, err)
-	}
-	defer func() { _ = root.Close() }()
-	if err := fill(root); err != nil {
+	if err := within(os.OpenRoot, temp, dir, fill); err != nil {
 		return err
 	}
 	if isNew {

@@ -68,10 +68,10 @@ func Put(ctx context.Context, sink Sink, dir string, opts PutOptions) ([]Result,
 	p := newPutter(sink, dir, opts)
 	p.name = strings.TrimPrefix(filepath.Base(absolute), "/")
 	p.describe = func(n *node) (api.Upload, bool) {
-		return api.Upload{PutRequest: api.PutRequest{Name: api.Name(n.path(p.name)), From: p.from}}, true
+		return api.Upload{PutRequest: api.PutRequest{Name: api.Name(n.path(p.name)), From: p.From}}, true
 	}
 	top := &node{Entry: listing.Entry{Kind: listing.Folder}}
-	if err := p.scanTree(root, top, opts); err != nil {
+	if err := p.scanTree(root, top); err != nil {
 		return nil, err
 	}
 	if err := p.putAllFiles(ctx, root, top); err != nil {
@@ -89,7 +89,6 @@ func Put(ctx context.Context, sink Sink, dir string, opts PutOptions) ([]Result,
 type putter struct {
 	scan
 	sink  Sink
-	from  api.MachineRef
 	name  string // of the top folder
 	room  *semaphore.Weighted
 	meter meter
@@ -100,23 +99,22 @@ type putter struct {
 }
 
 func newPutter(sink Sink, dir string, opts PutOptions) *putter {
-	p := &putter{scan: scan{dir: dir, skipped: opts.Skipped}, sink: sink, from: opts.From, room: semaphore.NewWeighted(workers)}
-	if p.skipped == nil {
-		p.skipped = func(string, string) {}
+	if opts.Skipped == nil {
+		opts.Skipped = func(string, string) {}
 	}
-	return p
+	return &putter{scan: scan{PutOptions: opts, dir: dir}, sink: sink, room: semaphore.NewWeighted(workers)}
 }
 
 func (p *putter) results(top *node) []Result {
 	return lists.Map(append(p.files, top), func(n *node) Result { return Result{n.path(p.dir), n.stored} })
 }
 
-func (p *putter) scanTree(root *os.Root, top *node, opts PutOptions) error {
-	if err := p.avoid(opts.Own, root); err != nil {
+func (p *putter) scanTree(root *os.Root, top *node) error {
+	if err := p.avoid(root); err != nil {
 		return err
 	}
 	err := p.read(root, top, 0)
-	p.meter = meter{report: opts.Progress, step: api.Progress{Stage: "storing files", Total: int64(len(p.files))}}
+	p.meter = meter{report: p.Progress, step: api.Progress{Stage: "storing files", Total: int64(len(p.files))}}
 	return err
 }
 
@@ -159,7 +157,7 @@ func (p *putter) putFiles(ctx context.Context, group *errgroup.Group, root *os.R
 		var err error
 		switch child.Kind {
 		case listing.Folder:
-			err = p.within(root, child, func(sub *os.Root) error { return p.putFiles(ctx, group, sub, child) })
+			err = within(root.OpenRoot, child.Name, child.path(p.dir), func(sub *os.Root) error { return p.putFiles(ctx, group, sub, child) })
 		case listing.File, listing.Executable:
 			err = p.addFile(ctx, group, root, child)
 		case listing.Symlink:
@@ -262,7 +260,7 @@ func (p *putter) putListing(ctx context.Context, folder *node) error {
 	if err != nil {
 		return p.failed(folder, err)
 	}
-	upload := api.Upload{PutRequest: api.PutRequest{From: p.from}, Body: bytes.NewReader(encoded)}
+	upload := api.Upload{PutRequest: api.PutRequest{From: p.From}, Body: bytes.NewReader(encoded)}
 	if folder.parent == nil {
 		upload.Name = api.Name(p.name)
 	}

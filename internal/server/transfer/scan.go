@@ -46,9 +46,8 @@ func (n *node) path(top string) string {
 // A scan is the shape of a local tree. It is taken before anything is stored,
 // so that a tree past a limit leaves the ring as it was.
 type scan struct {
-	dir     string
-	own     api.OwnDirs
-	skipped func(path, reason string)
+	PutOptions
+	dir string
 	// keepAttributes makes the scan take in special files and extended attributes,
 	// and stat folders and symlinks before reading them changes their times.
 	keepAttributes bool
@@ -90,16 +89,16 @@ func (s *scan) read(root *os.Root, folder *node, depth int) error {
 			}
 		case fs.ModeDir:
 			if reason := s.reasonToSkip(root, child.Name); reason != "" {
-				s.skipped(child.path(s.dir), reason)
+				s.Skipped(child.path(s.dir), reason)
 				continue
 			}
 			child.Kind = listing.Folder
-			if err := s.within(root, child, func(sub *os.Root) error { return s.read(sub, child, depth+1) }); err != nil {
+			if err := within(root.OpenRoot, child.Name, child.path(s.dir), func(sub *os.Root) error { return s.read(sub, child, depth+1) }); err != nil {
 				return err
 			}
 		default:
 			if !s.keepAttributes {
-				s.skipped(child.path(s.dir), notStorable)
+				s.Skipped(child.path(s.dir), notStorable)
 				continue
 			}
 			s.bodiless = append(s.bodiless, child)
@@ -110,17 +109,6 @@ func (s *scan) read(root *os.Root, folder *node, depth int) error {
 		return s.readXattrsIn(root, folder)
 	}
 	return nil
-}
-
-// within runs do in a subfolder. Going by descriptor, one level at a time, is
-// what reaches past PATH_MAX.
-func (s *scan) within(root *os.Root, folder *node, do func(*os.Root) error) error {
-	sub, err := root.OpenRoot(folder.Name)
-	if err != nil {
-		return s.failed(folder, err)
-	}
-	defer func() { _ = sub.Close() }()
-	return do(sub)
 }
 
 func (s *scan) failed(n *node, err error) error { return atPath(n.path(s.dir), err) }
@@ -159,13 +147,12 @@ const (
 
 // avoid makes the scan leave out the daemon's directories, since storing them
 // would add to them each time. It refuses a top folder within the data.
-func (s *scan) avoid(own api.OwnDirs, root *os.Root) error {
+func (s *scan) avoid(root *os.Root) error {
 	top, err := root.Open(".")
 	if err != nil {
 		return atPath(s.dir, err)
 	}
 	defer func() { _ = top.Close() }()
-	s.own = own
 	var below api.Inode
 	for path := "."; ; path += "/.." {
 		var stat unix.Stat_t
@@ -176,11 +163,11 @@ func (s *scan) avoid(own api.OwnDirs, root *os.Root) error {
 			return atPath(s.dir, err)
 		case err != nil || inode == below:
 			return nil // no higher directory can be reached
-		case slices.Contains(own.Data, inode):
+		case slices.Contains(s.Own.Data, inode):
 			return atPath(s.dir, fault.Refused.Errorf("%s; to back it up, stop the daemon and copy it", ownData))
-		case path == "." && inode.Device == own.MountDevice:
+		case path == "." && inode.Device == s.Own.MountDevice:
 			// A folder of the mount that was asked for by name is stored like any other.
-			s.own.MountDevice = 0
+			s.Own.MountDevice = 0
 		}
 		below = inode
 	}
@@ -193,9 +180,9 @@ func (s *scan) reasonToSkip(root *os.Root, name string) string {
 		return "" // opening it will report the cause
 	}
 	switch inode := inodeOf(statOf(info)); {
-	case slices.Contains(s.own.Data, inode):
+	case slices.Contains(s.Own.Data, inode):
 		return ownData
-	case inode.Device == s.own.MountDevice:
+	case inode.Device == s.Own.MountDevice:
 		return ownMount
 	}
 	return ""

@@ -6,6 +6,7 @@ package transfer
 
 import (
 	"fmt"
+	"os"
 	"sync"
 
 	"github.com/ipfsring/ipfsring/internal/api"
@@ -37,4 +38,15 @@ func (m *meter) add(n int64) {
 	defer m.mu.Unlock()
 	m.step.Done += n
 	m.report(m.step)
+}
+
+// within runs do in the folder that open gives for a name. Going by descriptor, one
+// level at a time, is what reaches past PATH_MAX. shown is the folder's path in an error.
+func within(open func(string) (*os.Root, error), name, shown string, do func(*os.Root) error) error {
+	root, err := open(name)
+	if err != nil {
+		return atPath(shown, err)
+	}
+	defer func() { _ = root.Close() }()
+	return do(root)
 }

@@ -7,9 +7,10 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/buffers"
-	"golang.org/x/sys/unix"
 )
 
 // maxXattr is the most that Linux gives at once, of a value or of a list of names.
@@ -77,7 +78,7 @@ func (s *scan) readXattrs(n *node, source xattrSource) error {
 	}
 	for name := range strings.FieldsFuncSeq(string(buffer[:size]), func(r rune) bool { return r == 0 }) {
 		if !api.IsKeptXattr(name) {
-			s.skipped("the attribute "+name+" of "+n.path(s.dir), "the ring keeps none of that kind")
+			s.Skipped("the attribute "+name+" of "+n.path(s.dir), "the ring keeps none of that kind")
 			continue
 		}
 		size, err := source.get(name, buffer)
