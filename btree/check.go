@@ -69,7 +69,7 @@ func (c *checker) claim(r ref) error {
 	if c.claimed.countIn(r.page, r.end()) > 0 {
 		return corruptAt(r, "pages used twice")
 	}
-	c.claimed.add(r.page, r.end())
+	c.claimed.mark(r.page, r.end(), true)
 	return nil
 }
 

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/bits-and-blooms/bitset"
 )
 
 // Checkpoint makes all trees durable in one step, together with state, which
@@ -156,14 +158,14 @@ type root struct {
 // encodeCatalog describes a checkpoint's trees, whose nodes must all have been
 // written, and the pages that those nodes occupy.
 func encodeCatalog(roots []root, live bitmap) []byte {
-	live = live[:(live.end()+63)/64]
-	b := make([]byte, 0, 2+rootSize*len(roots)+8*len(live)+pageSize)
+	words := live.Words()[:(live.end()+63)/64]
+	b := make([]byte, 0, 2+rootSize*len(roots)+8*len(words)+pageSize)
 	b = binary.LittleEndian.AppendUint16(b, uint16(len(roots)))
 	for _, r := range roots {
 		b = appendRef(b, r.ref)
 		b = binary.LittleEndian.AppendUint64(b, uint64(r.keys))
 	}
-	for _, w := range live {
+	for _, w := range words {
 		b = binary.LittleEndian.AppendUint64(b, w)
 	}
 	return b
@@ -171,22 +173,21 @@ func encodeCatalog(roots []root, live bitmap) []byte {
 
 func decodeCatalog(b []byte) (roots []root, live bitmap, ok bool) {
 	if len(b) < 2 {
-		return nil, nil, false
+		return nil, bitmap{}, false
 	}
 	trees := int(binary.LittleEndian.Uint16(b))
 	b = b[2:]
 	if trees > maxTrees || len(b) < trees*rootSize || len(b)%8 != 0 {
-		return nil, nil, false
+		return nil, bitmap{}, false
 	}
 	for field := range slices.Chunk(b[:trees*rootSize], rootSize) {
 		r := root{link{ref: decodeRef(field)}, int64(binary.LittleEndian.Uint64(field[refSize:]))}
 		if !r.ref.plausible() || r.keys < 0 || r.empty() != (r.keys == 0) {
-			return nil, nil, false
+			return nil, bitmap{}, false
 		}
 		roots = append(roots, r)
 	}
-	for field := range slices.Chunk(b[trees*rootSize:], 8) {
-		live = append(live, binary.LittleEndian.Uint64(field))
-	}
-	return roots, live, true
+	words := make([]uint64, len(b[trees*rootSize:])/8)
+	_, err := binary.Decode(b[trees*rootSize:], binary.LittleEndian, words)
+	return roots, bitmap{*bitset.From(words)}, err == nil
 }

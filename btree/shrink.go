@@ -68,7 +68,7 @@ func (f *File) compact(limit int64) error {
 // moveTrees moves every tree below limit, or fails and moves none.
 func (f *File) moveTrees(limit int64) (err error) {
 	f.space.rewind()
-	roots, live := slices.Clone(f.roots), slices.Clone(f.space.live)
+	roots, live := slices.Clone(f.roots), bitmap{*f.space.live.Clone()}
 	var scratch []byte
 	for i, r := range roots {
 		if r.empty() {
