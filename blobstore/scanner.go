@@ -70,10 +70,19 @@ func (sc *scanner) next() (rec record, ok bool, err error) {
 	return rec, ok, nil
 }
 
-// salvage visits every record with a sound head, stepping over damage so that
-// one bad record does not take the rest. It reports whether there was none.
-func (sc *scanner) salvage(visit func(record) error) (intact bool, err error) {
-	intact = true
+// salvagePack visits every record with a sound head from `from` to end, which the file
+// should reach but may not. It steps over damage, so that one bad record does not take
+// the rest, and reports whether there was none.
+func (s *Store) salvagePack(from position, end int64, visit func(record) error) (intact bool, err error) {
+	size, err := s.packSize(from.pack)
+	if errors.Is(err, fault.Damaged) {
+		return false, nil
+	}
+	if err != nil {
+		return false, err
+	}
+	intact = size >= end
+	sc := s.newScanner(from, min(size, end))
 	for !sc.done() {
 		rec, ok, err := sc.next()
 		if ok {
@@ -87,18 +96,4 @@ func (sc *scanner) salvage(visit func(record) error) (intact bool, err error) {
 		}
 	}
 	return intact && sc.at.offset == sc.limit, nil
-}
-
-// salvagePack is salvage for the part of a pack from `from` to end, which the
-// file should reach but may not.
-func (s *Store) salvagePack(from position, end int64, visit func(record) error) (intact bool, err error) {
-	size, err := s.packSize(from.pack)
-	if errors.Is(err, fault.Damaged) {
-		return false, nil
-	}
-	if err != nil {
-		return false, err
-	}
-	intact, err = s.newScanner(from, min(size, end)).salvage(visit)
-	return intact && size >= end, err
 }

@@ -69,27 +69,47 @@ func noCopy(host string) error {
 // Tree returns a host's names. While the ring is out of reach, it returns them as they were last read.
 func (c *Cache) Tree(ctx context.Context, host string) (*names.Tree, error) {
 	c.mu.Lock()
-	entry := c.byHost[host]
+	known := c.byHost[host] != nil
 	c.mu.Unlock()
-	if entry == nil {
-		head, err := c.ring.Head(ctx, host)
-		if err != nil {
-			return nil, err
-		}
-		if !head.HasCopy() {
-			return nil, noCopy(host)
-		}
-		return c.TreeAt(ctx, head)
+	if known {
+		return c.read(ctx, host, func(entry *cached) error { return c.refresh(ctx, host, entry) })
 	}
+	head, err := c.head(ctx, host)
+	if err != nil {
+		return nil, err
+	}
+	return c.TreeAt(ctx, head)
+}
+
+// head returns the head of a host's copy, which must be there.
+func (c *Cache) head(ctx context.Context, host string) (record.Head, error) {
+	head, err := c.ring.Head(ctx, host)
+	if err == nil && !head.HasCopy() {
+		return head, noCopy(host)
+	}
+	return head, err
+}
+
+// TreeAt returns the names that a head leads to, or later ones.
+func (c *Cache) TreeAt(ctx context.Context, head record.Head) (*names.Tree, error) {
+	return c.read(ctx, head.Name, func(entry *cached) error { return c.advance(ctx, entry, head) })
+}
+
+// read returns a host's names, after update has had the entry's turn.
+func (c *Cache) read(ctx context.Context, host string, update func(*cached) error) (*names.Tree, error) {
+	c.mu.Lock()
+	entry := c.byHost[host]
+	if entry == nil {
+		entry = &cached{turn: semaphore.NewWeighted(1)}
+		c.byHost[host] = entry
+	}
+	c.mu.Unlock()
 	if err := entry.turn.Acquire(ctx, 1); err != nil {
 		return nil, err
 	}
 	defer entry.turn.Release(1)
-	if entry.tree == nil || time.Since(entry.checked) > freshFor {
-		err := c.refresh(ctx, host, entry)
-		if err != nil && (entry.tree == nil || fault.Of(err) != fault.Unreachable) {
-			return nil, err
-		}
+	if err := update(entry); err != nil {
+		return nil, err
 	}
 	if entry.tree == nil {
 		return nil, noCopy(host)
@@ -97,40 +117,23 @@ func (c *Cache) Tree(ctx context.Context, host string) (*names.Tree, error) {
 	return entry.tree, nil
 }
 
-// TreeAt returns the names that a head leads to, or later ones.
-func (c *Cache) TreeAt(ctx context.Context, head record.Head) (*names.Tree, error) {
-	c.mu.Lock()
-	entry := c.byHost[head.Name]
-	if entry == nil {
-		entry = &cached{turn: semaphore.NewWeighted(1)}
-		c.byHost[head.Name] = entry
-	}
-	c.mu.Unlock()
-	if err := entry.turn.Acquire(ctx, 1); err != nil {
-		return nil, err
-	}
-	defer entry.turn.Release(1)
-	if err := c.advance(ctx, entry, head); err != nil {
-		return nil, err
-	}
-	if entry.tree == nil {
-		return nil, noCopy(head.Name)
-	}
-	return entry.tree, nil
-}
-
+// refresh brings an entry up to the ring's head, unless it is fresh.
 func (c *Cache) refresh(ctx context.Context, host string, entry *cached) error {
+	if entry.tree != nil && time.Since(entry.checked) <= freshFor {
+		return nil
+	}
 	start := time.Now()
 	head, err := c.ring.Head(ctx, host)
 	if err == nil {
 		err = c.advance(ctx, entry, head)
 	}
-	switch fault.Of(err) {
-	case "":
+	switch {
+	case err == nil:
 		entry.checked = start
-	case fault.Unreachable:
+	case fault.Of(err) == fault.Unreachable && entry.tree != nil:
 		// Finding that out may have taken long, and must not hold up every read.
 		entry.checked = time.Now()
+		return nil
 	}
 	return err
 }
@@ -212,13 +215,7 @@ func (c *Cache) newSpec() (*blobstore.Group, blobstore.Spec, error) {
 
 // Forget drops the ring's copy of a host's names.
 func (c *Cache) Forget(ctx context.Context, host string) error {
-	head, err := c.ring.Head(ctx, host)
-	if err != nil {
-		return err
-	}
-	if !head.HasCopy() {
-		return noCopy(host)
-	}
+	head, err := c.head(ctx, host)
 	for head.HasCopy() && err == nil {
 		head, err = c.ring.PutHead(ctx, record.Head{Stamp: head.Stamp.After(c.now()), Name: host})
 	}

@@ -81,8 +81,11 @@ func (p *Publisher) Verify(ctx context.Context, repair bool) (loss string, err e
 	}
 	defer p.o.Ring.Lease([]record.WriteID{head.Write})()
 	_, err = whole(ctx, p.o.Ring, head)
-	if fault.Of(err) != fault.Damaged || p.current().confirmed.Write != s.confirmed.Write {
-		return "", ignoreDamage(err)
+	if fault.Of(err) != fault.Damaged {
+		return "", err
+	}
+	if p.current().confirmed.Write != s.confirmed.Write {
+		return "", nil
 	}
 	loss = fmt.Sprintf("the ring's copy of the names of host %s cannot be read: %v", p.o.Name, err)
 	if !repair || p.o.ReadOnly {
@@ -94,13 +97,6 @@ func (p *Publisher) Verify(ctx context.Context, repair bool) (loss string, err e
 		}
 	}
 	return loss, p.dump(ctx, func() bool { return true })
-}
-
-func ignoreDamage(err error) error {
-	if fault.Of(err) == fault.Damaged {
-		return nil
-	}
-	return err
 }
 
 // Maintain replaces the copy when its log has grown long or a part is lost, until

@@ -53,38 +53,38 @@ func (s *Snapshotter) Snapshot(ctx context.Context, path string) (Snapshot, erro
 	return s.snapshot(ctx, top)
 }
 
-func (s *Snapshotter) snapshot(ctx context.Context, folder namespace.Node) (Snapshot, error) {
+func (s *Snapshotter) snapshot(ctx context.Context, folder namespace.Node) (snapshot Snapshot, err error) {
 	var entries []listing.Entry
-	var skipped []string
-	err := folder.List(ctx, "", func(e namespace.Entry) error {
-		switch e.Kind {
-		case syscall.S_IFDIR:
-			node, _, err := folder.Lookup(ctx, e.Name)
-			if namespace.IsMissing(err) {
-				return nil
-			}
-			if err != nil {
-				return err
-			}
-			below, err := s.snapshot(ctx, node)
-			if err != nil {
-				return err
-			}
-			entries = append(entries, listing.Entry{Name: e.Name, Kind: listing.Folder, Key: below.Key, Size: below.Size})
-			for _, path := range below.Skipped {
-				skipped = append(skipped, e.Name+"/"+path)
-			}
-		case syscall.S_IFREG, syscall.S_IFLNK:
-			entry, ok, err := s.entryFor(ctx, folder, e.Name)
-			if err != nil {
-				return err
-			}
-			if ok {
-				entries = append(entries, entry)
-			}
-		default:
-			skipped = append(skipped, e.Name)
+	err = folder.List(ctx, "", func(e namespace.Entry) error {
+		if e.Kind != syscall.S_IFDIR && e.Kind != syscall.S_IFREG && e.Kind != syscall.S_IFLNK {
+			snapshot.Skipped = append(snapshot.Skipped, e.Name)
+			return nil
 		}
+		node, attr, err := folder.Lookup(ctx, e.Name)
+		if namespace.IsMissing(err) {
+			return nil
+		}
+		entry := listing.Entry{Name: e.Name}
+		listed := true
+		switch {
+		case err != nil:
+		case e.Kind == syscall.S_IFDIR:
+			var below Snapshot
+			below, err = s.snapshot(ctx, node)
+			entry = listing.Entry{Name: e.Name, Kind: listing.Folder, Key: below.Key, Size: below.Size}
+			for _, path := range below.Skipped {
+				snapshot.Skipped = append(snapshot.Skipped, e.Name+"/"+path)
+			}
+		case attr.IsFile():
+			listed, err = s.keepFile(ctx, node, attr, &entry)
+		default:
+			entry = listing.Entry{Name: e.Name, Kind: listing.Symlink, Target: attr.Target}
+			listed = attr.Target != ""
+		}
+		if err != nil || !listed {
+			return err
+		}
+		entries = append(entries, entry)
 		if len(entries) > listing.MaxEntries {
 			return fault.TooLarge.Errorf("a stored folder is limited to 1,000,000 entries in one listing; spread the names over subfolders")
 		}
@@ -97,31 +97,20 @@ func (s *Snapshotter) snapshot(ctx context.Context, folder namespace.Node) (Snap
 	if err != nil {
 		return Snapshot{}, err
 	}
-	stored, err := s.Files.Put(ctx, bytes.NewReader(data), "")
-	return Snapshot{stored, skipped}, err
+	snapshot.Stored, err = s.Files.Put(ctx, bytes.NewReader(data), "")
+	return snapshot, err
 }
 
-// entryFor returns the line of a file or symlink in a listing, unless it has no content yet or has just gone.
-func (s *Snapshotter) entryFor(ctx context.Context, folder namespace.Node, name string) (entry listing.Entry, ok bool, err error) {
-	node, attr, err := folder.Lookup(ctx, name)
-	switch {
-	case namespace.IsMissing(err):
-		return entry, false, nil
-	case err != nil:
-		return entry, false, err
-	case !attr.IsFile():
-		return listing.Entry{Name: name, Kind: listing.Symlink, Target: attr.Target}, attr.Target != "", nil
-	}
-	entry = listing.Entry{Name: name, Key: attr.Key, Size: attr.Size}
+// keepFile fills in the entry of a file, unless it has no content yet or has just gone.
+func (s *Snapshotter) keepFile(ctx context.Context, node namespace.Node, attr namespace.Attr, entry *listing.Entry) (ok bool, err error) {
+	entry.Key, entry.Size = attr.Key, attr.Size
 	if attr.Mode&syscall.S_IXUSR != 0 {
 		entry.Kind = listing.Executable
 	}
 	if ino, isName := node.ID().Name(); isName {
-		ok, err = s.keepPresent(ino, &entry)
-	} else {
-		ok, err = s.keepPast(ctx, attr.Key)
+		return s.keepPresent(ino, entry)
 	}
-	return entry, ok, err
+	return s.keepPast(ctx, attr.Key)
 }
 
 // keepPresent gives an entry the content of a name, and makes that stay if it is an interim version.

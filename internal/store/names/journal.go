@@ -106,7 +106,7 @@ func (j Journal) read(seq uint64, end Position, limit int) (sealed []byte, last 
 	if seq == end.Seq {
 		return nil, end, nil
 	}
-	var b batch
+	var b []byte
 	err = eachEntry(j.db.store, tableJournal, seqKey(seq+1), seqKey(end.Seq+1), func(entry blobstore.Entry) error {
 		data, err := j.transaction(entry)
 		if err != nil {
@@ -118,7 +118,7 @@ func (j Journal) read(seq uint64, end Position, limit int) (sealed []byte, last 
 		if h.Seq != seq+1 || len(b) > 0 && len(b)+len(data) > limit {
 			return errEnough
 		}
-		b.add(data)
+		b = codec.AppendBytes(b, data)
 		seq++
 		last = h.Position
 		return nil
@@ -129,7 +129,7 @@ func (j Journal) read(seq uint64, end Position, limit int) (sealed []byte, last 
 	if len(b) == 0 {
 		return nil, Position{}, ErrTrimmed
 	}
-	return b.seal(), last, nil
+	return seal(b), last, nil
 }
 
 // transaction returns the record in an entry of the journal.
@@ -166,9 +166,7 @@ func (j Journal) Dump(ctx context.Context, limit int, emit func(batch []byte) er
 		return Position{}, ErrIncomplete
 	}
 	send := func(rec record) error {
-		var b batch
-		b.add(rec.encode())
-		return errors.Join(ctx.Err(), emit(b.seal()))
+		return errors.Join(ctx.Err(), emit(seal(codec.AppendBytes(nil, rec.encode()))))
 	}
 	if err := send(record{kind: recordBegin, head: start}); err != nil {
 		return Position{}, err

@@ -74,12 +74,8 @@ func decodeRecord(data []byte) (rec record, err error) {
 	return rec, nil
 }
 
-// A batch is records one after another, each after its length, and compressed.
-type batch []byte
-
-func (b *batch) add(record []byte) { *b = codec.AppendBytes(*b, record) }
-
-func (b *batch) seal() []byte { return s2.EncodeBetter(nil, *b) }
+// seal compresses a batch: records one after another, each after its length.
+func seal(batch []byte) []byte { return s2.EncodeBetter(nil, batch) }
 
 // unseal returns the records of a batch.
 func unseal(sealed []byte) (records []record, err error) {

@@ -24,17 +24,16 @@ func newTrail(then, now View) (*trail, error) {
 	t := &trail{then: then, now: now, names: map[Ino]map[string]bool{}, seen: map[Ino]bool{}}
 	d := then.db
 	changes := 0
+	var f firstError
 	err := eachLogged(d.store, then.at, min(now.at, d.head.Load().visible()), func(e logEntry) error {
 		changes++
 		if changes > maxTrail {
 			return errEnough
 		}
 		for _, ino := range append(e.touched, e.ino) {
-			if err := t.mark(ino); err != nil {
-				return err
-			}
+			t.mark(&f, ino)
 		}
-		return nil
+		return f.err
 	})
 	if errors.Is(err, errEnough) || then.at < Stamp(d.floor.Load()) {
 		t.names = nil
@@ -44,27 +43,20 @@ func newTrail(then, now View) (*trail, error) {
 }
 
 // mark marks every way from the root to an inode, in both views.
-func (t *trail) mark(ino Ino) error {
+func (t *trail) mark(f *firstError, ino Ino) {
 	if t.seen[ino] {
-		return nil
+		return
 	}
 	t.seen[ino] = true
 	for _, v := range []View{t.then, t.now} {
-		n, err := optional(v.Get(ino))
-		if err != nil {
-			return err
-		}
-		for _, link := range linksOnlyIn(n, nil) {
+		for _, link := range linksOnlyIn(f.optional(v.Get(ino)), nil) {
 			if t.names[link.Parent] == nil {
 				t.names[link.Parent] = map[string]bool{}
 			}
 			t.names[link.Parent][link.Name] = true
-			if err := t.mark(link.Parent); err != nil {
-				return err
-			}
+			t.mark(f, link.Parent)
 		}
 	}
-	return nil
 }
 
 // each calls visit, in order, with the names that may differ between a folder
