@@ -27,7 +27,7 @@ func TestMachineContract(t *testing.T) {
 	ways := map[string]func(*testing.T, *host) wire.RingServer{
 		"local":         func(_ *testing.T, h *host) wire.RingServer { return h.Server },
 		"model network": func(_ *testing.T, h *host) wire.RingServer { return h.endpoint.Ring(h.Roster.Self()) },
-		"gRPC":          overLoopback,
+		"loopback":      overLoopback,
 	}
 	rules := map[string]func(machine){
 		"a record comes back": recordComesBack, "a removal outranks": removalOutranks,

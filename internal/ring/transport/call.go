@@ -10,6 +10,7 @@ import (
 
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/ring/record"
 	"github.com/ipfsring/ipfsring/internal/ring/transport/rpc"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
 )
@@ -34,21 +35,56 @@ func (n *Node) carrier(host wire.HostID) rpc.Carrier {
 		if !n.started.Load() {
 			return rpc.Unanswered(nil, host, errNotStarted)
 		}
-		size := proto.Size(request)
-		if size > wire.MaxMessage {
-			return rpc.ErrTooLarge
-		}
 		l, err := n.linkTo(ctx, host)
 		if err != nil {
 			return rpc.Unanswered(n.members.View(), host, err)
 		}
-		_, err = l.invoke(ctx, n.self.headers(host), method, request, reply)
+		size := proto.Size(request)
+		if size > wire.MaxMessage {
+			return rpc.ErrTooLarge
+		}
+		err = n.carry(ctx, l, host, method, request, reply)
 		if cause, ok := errors.AsType[noAnswer](err); ok {
 			return rpc.Unanswered(n.members.View(), host, cause.error)
 		}
 		n.peers.count(host, size, proto.Size(reply))
 		return err
 	}
+}
+
+// carry makes a call over a stream if it is a Get or a Put, and otherwise through gRPC.
+func (n *Node) carry(ctx context.Context, l *link, host wire.HostID, method string, request, reply proto.Message) error {
+	frame := &wire.Frame{Unhurried: wire.IsUnhurried(ctx)}
+	var table uint32
+	switch request := request.(type) {
+	case *wire.GetRequest:
+		frame.Get = request
+		table = request.GetTable()
+	case *wire.PutRequest:
+		frame.Put = request
+		table = request.GetTable()
+	default:
+		_, err := l.invoke(ctx, n.self.headers(host), method, request, reply)
+		return err
+	}
+	slot := &l.records
+	if record.Table(table) == record.Fragments {
+		slot = &l.fragments
+	}
+	answer, err := slot.open(func() *clientStream { return n.dialStream(l, host) }).call(ctx, frame)
+	if err != nil {
+		return err
+	}
+	// Field by field, since proto.Merge would copy the body.
+	switch reply := reply.(type) {
+	case *wire.GetReply:
+		reply.Record = answer.GetGetReply().GetRecord()
+		reply.Pack = answer.GetGetReply().GetPack()
+		reply.Offset = answer.GetGetReply().GetOffset()
+	case *wire.PutReply:
+		reply.Outcomes = answer.GetPutReply().GetOutcomes()
+	}
+	return nil
 }
 
 func (n *Node) linkTo(ctx context.Context, host wire.HostID) (*link, error) {

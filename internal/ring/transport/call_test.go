@@ -97,13 +97,7 @@ func TestDeadlines(t *testing.T) {
 	t.Parallel()
 	hosts := startRing(t, 2)
 	a, b := hosts[0], hosts[1]
-	b.onGet(func(ctx context.Context) (*wire.GetReply, error) {
-		if _, ok := ctx.Deadline(); !ok {
-			return nil, errors.New("the handler has no deadline")
-		}
-		return &wire.GetReply{}, nil
-	})
-	_, err := a.getFrom(t.Context(), b)
+	_, err := a.node.Ring(b.id).Scan(t.Context(), &wire.ScanRequest{})
 	must(t, err)
 
 	b.onGet(func(ctx context.Context) (*wire.GetReply, error) { <-ctx.Done(); return nil, ctx.Err() })

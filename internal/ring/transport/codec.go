@@ -6,7 +6,6 @@ import (
 
 	"github.com/ipfsring/ipfsring/internal/base/buffers"
 	"github.com/ipfsring/ipfsring/internal/ring/transport/rpc"
-	"github.com/ipfsring/ipfsring/internal/ring/wire"
 )
 
 // codec is protobuf by rpc.Marshal, in buffers from messagePool. Our services
@@ -20,10 +19,6 @@ func (codec) Marshal(value any) (mem.BufferSlice, error) {
 	data, err := rpc.Marshal(buffers.Get(proto.Size(message))[:0], message)
 	if err != nil {
 		return nil, err
-	}
-	// The handler of Get hands the body's buffer over with the reply, so it is free now.
-	if reply, ok := message.(*wire.GetReply); ok {
-		buffers.Put(reply.GetRecord().GetBody())
 	}
 	return mem.BufferSlice{mem.NewBuffer(&data, messagePool{})}, nil
 }

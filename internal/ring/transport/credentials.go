@@ -3,11 +3,8 @@ package transport
 import (
 	"context"
 	"net"
-	"sync"
 
 	"google.golang.org/grpc/credentials"
-
-	"github.com/ipfsring/ipfsring/internal/base/buffers"
 )
 
 // batchingTLS is gRPC's TLS, on sockets that close when ctx ends. It writes a
@@ -18,10 +15,16 @@ type batchingTLS struct {
 	sessions *sessions
 	// link is nil at the server's end.
 	link *link
+	// serveStream takes over a connection that asks to be a stream.
+	serveStream func(batchingConn)
 }
 
 func (n *Node) credentials(ctx context.Context, l *link, rejected func(error)) credentials.TransportCredentials {
-	return batchingTLS{credentials.NewTLS(tlsConfig(n.keyring.Load, rejected)), ctx, &n.sessions, l}
+	config := tlsConfig(n.keyring.Load, rejected)
+	if l == nil {
+		config.NextProtos = []string{streamProtocol}
+	}
+	return batchingTLS{credentials.NewTLS(config), ctx, &n.sessions, l, n.serveStream}
 }
 
 func (b batchingTLS) Clone() credentials.TransportCredentials {
@@ -30,27 +33,41 @@ func (b batchingTLS) Clone() credentials.TransportCredentials {
 }
 
 func (b batchingTLS) ClientHandshake(ctx context.Context, authority string, raw net.Conn) (net.Conn, credentials.AuthInfo, error) {
-	return b.handshake(raw, func(socket net.Conn) (net.Conn, credentials.AuthInfo, error) {
+	conn, err := b.sessions.handshake(b.ctx, raw, b.link.tradeProofs, func(socket net.Conn) (net.Conn, credentials.AuthInfo, error) {
 		return b.TransportCredentials.ClientHandshake(ctx, authority, socket)
 	})
+	if err != nil {
+		return nil, nil, err
+	}
+	return conn, conn.session, nil
 }
 
 func (b batchingTLS) ServerHandshake(raw net.Conn) (net.Conn, credentials.AuthInfo, error) {
-	return b.handshake(raw, b.TransportCredentials.ServerHandshake)
+	conn, err := b.sessions.handshake(b.ctx, raw, nil, b.TransportCredentials.ServerHandshake)
+	if err != nil {
+		return nil, nil, err
+	}
+	if conn.session.State.NegotiatedProtocol == streamProtocol {
+		b.serveStream(conn)
+		return nil, nil, credentials.ErrConnDispatched
+	}
+	return conn, conn.session, nil
 }
 
-func (b batchingTLS) handshake(raw net.Conn, shake func(net.Conn) (net.Conn, credentials.AuthInfo, error)) (net.Conn, credentials.AuthInfo, error) {
-	socket := &corkedConn{Conn: tie(b.ctx, raw)}
+// handshake secures a connection with shake, and opens its session. The
+// connection closes when ctx ends. trade is nil at the server's end.
+func (t *sessions) handshake(ctx context.Context, raw net.Conn, trade proofTrade, shake func(net.Conn) (net.Conn, credentials.AuthInfo, error)) (batchingConn, error) {
+	socket := &corkedConn{Conn: tie(ctx, raw)}
 	secure, info, err := shake(socket)
 	var s *session
 	if err == nil {
-		s, err = b.sessions.open(socket, info, b.link)
+		s, err = t.open(socket, info, trade)
 	}
 	if err != nil {
 		_ = socket.Close()
-		return nil, nil, err
+		return batchingConn{}, err
 	}
-	return batchingConn{secure, socket, s}, s, nil
+	return batchingConn{secure, socket, s}, nil
 }
 
 // A batchingConn is a TLS connection and the socket under it. gRPC writes to
@@ -66,7 +83,7 @@ func (c batchingConn) Write(p []byte) (int, error) {
 	if len(p) <= record {
 		return c.Conn.Write(p)
 	}
-	c.socket.cork(len(p) + len(p)/256) // room for each record's header and tag
+	c.socket.cork()
 	n, err := c.Conn.Write(p)
 	if err := c.socket.uncork(); err != nil {
 		return 0, err
@@ -76,36 +93,3 @@ func (c batchingConn) Write(p []byte) (int, error) {
 
 // Close skips TLS's farewell, which would wait for a frozen host to read it.
 func (c batchingConn) Close() error { return c.session.close() }
-
-// A corkedConn holds back what is written between cork and uncork.
-type corkedConn struct {
-	net.Conn
-
-	mu   sync.Mutex // guards held, and keeps an alert from overtaking it
-	held []byte
-}
-
-func (c *corkedConn) cork(size int) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.held = buffers.Get(size)[:0]
-}
-
-func (c *corkedConn) Write(p []byte) (int, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.held == nil {
-		return c.Conn.Write(p)
-	}
-	c.held = append(c.held, p...)
-	return len(p), nil
-}
-
-func (c *corkedConn) uncork() error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	_, err := c.Conn.Write(c.held)
-	buffers.Put(c.held)
-	c.held = nil
-	return err
-}

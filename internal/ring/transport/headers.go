@@ -37,6 +37,18 @@ func (c caller) headers(to wire.HostID) metadata.MD {
 	}
 }
 
+// envelope is what a stream says once in place of headers.
+func (c caller) envelope(to wire.HostID) *wire.Envelope {
+	return &wire.Envelope{Protocol: wire.Protocol, Ring: c.ring, From: uint64(c.host), To: uint64(to)}
+}
+
+func envelopeIn(md metadata.MD) *wire.Envelope {
+	return &wire.Envelope{
+		Protocol: numberHeader(md, protocolHeader), Ring: numberHeader(md, ringHeader),
+		From: numberHeader(md, fromHeader), To: numberHeader(md, toHeader),
+	}
+}
+
 func header(md metadata.MD, key string) string { return cmp.Or(md[key]...) }
 
 // numberHeader gives 0 for a header that is absent or malformed.

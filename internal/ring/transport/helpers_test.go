@@ -104,8 +104,20 @@ func (h *testHost) Exchange(context.Context, *wire.ExchangeRequest) (*wire.View,
 
 func (h *testHost) Ping(context.Context, *wire.Empty) (*wire.Empty, error) { return &wire.Empty{}, nil }
 
+// Put answers with the checksum of each body.
 func (h *testHost) Put(_ context.Context, request *wire.PutRequest) (*wire.PutReply, error) {
-	return &wire.PutReply{Outcomes: make([]*wire.Outcome, len(request.GetRecords()))}, nil
+	reply := new(wire.PutReply)
+	for _, rec := range request.GetRecords() {
+		reply.Outcomes = append(reply.Outcomes, &wire.Outcome{Meta: checksum(rec.GetBody())})
+	}
+	return reply, nil
+}
+
+func (h *testHost) Scan(ctx context.Context, _ *wire.ScanRequest) (*wire.ScanReply, error) {
+	if _, ok := ctx.Deadline(); !ok {
+		return nil, errors.New("the handler has no deadline")
+	}
+	return &wire.ScanReply{}, nil
 }
 
 func (h *testHost) Named(_ context.Context, keys *wire.Keys) (*wire.Keys, error) { return keys, nil }

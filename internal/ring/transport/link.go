@@ -43,8 +43,14 @@ const (
 
 var errRedial = errors.New("it accepts no connections")
 
-// A link is a connection to one address. Ending it ends its calls.
+// A link is the connections to one address: gRPC's, and the streams for Get and
+// Put. Ending it ends its calls.
 type link struct {
+	// address is the other host's for gossip.
+	address netip.AddrPort
+	// Fragments have a stream of their own, so that no small call waits behind them.
+	records, fragments streamSlot
+
 	conn *grpc.ClientConn
 	ctx  context.Context
 	end  context.CancelCauseFunc
@@ -54,7 +60,7 @@ type link struct {
 
 // dial returns a link, which connects at its first call.
 func (n *Node) dial(gossip netip.AddrPort) (*link, error) {
-	l := &link{}
+	l := &link{address: gossip}
 	l.ctx, l.end = context.WithCancelCause(n.tasks.Context)
 	conn, err := grpc.NewClient("passthrough:///"+dataAddress(gossip).String(),
 		grpc.WithTransportCredentials(n.credentials(l.ctx, l, func(err error) { l.rejection.Store(&err) })),

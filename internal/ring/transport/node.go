@@ -1,5 +1,6 @@
 // Package transport connects a host to the others of its ring: memberlist tells
-// who is up and spreads views, and gRPC carries the calls. Both are encrypted
+// who is up and spreads views, and gRPC carries the calls, except that Get and
+// Put go over streams of their own. All are encrypted
 // and authenticated with keys derived from the ring's secrets, which may
 // change while it runs.
 //
@@ -65,6 +66,9 @@ type Node struct {
 	members  wire.Membership
 	self     caller
 	gossip   *memberlist.Memberlist
+
+	// answering is held for reading while a call from a stream is answered.
+	answering sync.RWMutex
 
 	started, closing atomic.Bool
 	close            sync.Once
@@ -140,6 +144,10 @@ func (n *Node) Close() {
 		grace, cancel := context.WithTimeout(context.Background(), closeGrace)
 		defer cancel()
 		n.tasks.Await(grace, n.server.GracefulStop)
+		n.tasks.Await(grace, func() {
+			n.answering.Lock()
+			defer n.answering.Unlock()
+		})
 		if n.started.Load() {
 			n.leave()
 		}

@@ -48,8 +48,7 @@ func (n *Node) newServer() *grpc.Server {
 func (n *Node) intercept(ctx context.Context, request any, info *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (reply any, err error) {
 	defer func() {
 		if value := recover(); value != nil {
-			n.log.WithField("stack", string(debug.Stack())).Errorf("panic in %s: %v", info.FullMethod, value)
-			err = rpc.Panicked(info.FullMethod, fmt.Sprint(value))
+			err = n.panicked(info.FullMethod, fmt.Sprint(value))
 		}
 		if err != nil {
 			failure := rpc.Flatten(ctx, err)
@@ -61,7 +60,7 @@ func (n *Node) intercept(ctx context.Context, request any, info *grpc.UnaryServe
 	if proofs := headers[proofHeader]; len(proofs) > 0 && info.FullMethod == wire.Ring_Ping_FullMethodName {
 		return &wire.Empty{}, n.answerProofs(ctx, proofs)
 	}
-	if err := n.admit(headers, info.FullMethod); err != nil {
+	if err := n.admit(envelopeIn(headers), header(headers, helloHeader), info.FullMethod); err != nil {
 		return nil, err
 	}
 	if hello := header(headers, helloHeader); hello != "" && info.FullMethod == wire.Ring_Ping_FullMethodName {
@@ -76,10 +75,16 @@ func (n *Node) intercept(ctx context.Context, request any, info *grpc.UnaryServe
 	return reply, err
 }
 
+// panicked logs a handler's panic, and returns the error for its caller.
+func (n *Node) panicked(method, value string) error {
+	n.log.WithField("stack", string(debug.Stack())).Errorf("panic in %s: %s", method, value)
+	return rpc.Panicked(method, value)
+}
+
 // admit's errors are read on the calling host.
-func (n *Node) admit(headers metadata.MD, method string) error {
-	to, from := wire.HostID(numberHeader(headers, toHeader)), wire.HostID(numberHeader(headers, fromHeader))
-	switch protocol := numberHeader(headers, protocolHeader); {
+func (n *Node) admit(envelope *wire.Envelope, hello, method string) error {
+	to, from := wire.HostID(envelope.GetTo()), wire.HostID(envelope.GetFrom())
+	switch protocol := envelope.GetProtocol(); {
 	case protocol != wire.Protocol:
 		return fault.Refused.Errorf("the host at %s speaks protocol version %d, not %d; run the same release of ipfsring on every host", n.address, wire.Protocol, protocol)
 	case n.closing.Load():
@@ -88,8 +93,8 @@ func (n *Node) admit(headers metadata.MD, method string) error {
 		return fault.Unreachable.Errorf("the host at %s is still starting; try again in a moment", n.address)
 	case to != 0 && to != n.self.host:
 		return fault.Unreachable.Errorf("the address %s now belongs to another host", n.address)
-	case numberHeader(headers, ringHeader) != n.self.ring && method != wire.Ring_Exchange_FullMethodName:
-		n.noteStranger(header(headers, helloHeader))
+	case envelope.GetRing() != n.self.ring && method != wire.Ring_Exchange_FullMethodName:
+		n.noteStranger(hello)
 		return fault.Refused.Errorf("the host at %s belongs to another ring; check --join", n.address)
 	}
 	return rpc.Admit(n.members.View(), from, method)

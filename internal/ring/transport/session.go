@@ -29,8 +29,8 @@ type session struct {
 	credentials.TLSInfo
 	table  *sessions
 	socket net.Conn
-	// link is nil at the server's end.
-	link *link
+	// trade is nil at the server's end.
+	trade proofTrade
 	// binding is known to the two ends alone, so a proof is of no use elsewhere.
 	binding []byte
 	// proofs are the other end's. They are judged late, since this host may get a secret after it.
@@ -41,19 +41,22 @@ type session struct {
 	untrustedSince time.Time
 }
 
+// A proofTrade sends the client's proofs over a session, and returns the server's.
+type proofTrade func(ctx context.Context, proofs []string) ([]string, error)
+
 // sessions is the table of open sessions.
 type sessions struct {
 	mu  sync.Mutex // guards set
 	set map[*session]bool
 }
 
-func (t *sessions) open(socket net.Conn, info credentials.AuthInfo, l *link) (*session, error) {
+func (t *sessions) open(socket net.Conn, info credentials.AuthInfo, trade proofTrade) (*session, error) {
 	tlsInfo, _ := info.(credentials.TLSInfo)
 	binding, err := tlsInfo.State.ExportKeyingMaterial("EXPORTER-ipfsring-proof", nil, sha256.Size)
 	if err != nil {
 		return nil, err
 	}
-	s := &session{TLSInfo: tlsInfo, table: t, socket: socket, link: l, binding: binding}
+	s := &session{TLSInfo: tlsInfo, table: t, socket: socket, trade: trade, binding: binding}
 	s.proofs.Store(new([]string))
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -77,7 +80,7 @@ func (s *session) close() error {
 	return s.socket.Close()
 }
 
-func (s *session) isClient() bool { return s.link != nil }
+func (s *session) isClient() bool { return s.trade != nil }
 
 // proof shows that one end has a secret. It names the end, so that it cannot be sent back.
 func (s *session) proof(k keys, ofClient bool) string {
@@ -87,12 +90,11 @@ func (s *session) proof(k keys, ofClient bool) string {
 	return string(mac.Sum(nil))
 }
 
-func (s *session) ownProofs(r *keyring) metadata.MD {
-	md := metadata.MD{}
+func (s *session) ownProofs(r *keyring) (proofs []string) {
 	for _, k := range r.keys {
-		md.Append(proofHeader, s.proof(k, s.isClient()))
+		proofs = append(proofs, s.proof(k, s.isClient()))
 	}
-	return md
+	return proofs
 }
 
 // trustedBy reports whether the other end has one of the keyring's secrets.
@@ -103,15 +105,19 @@ func (s *session) trustedBy(r *keyring) bool {
 	})
 }
 
-// tradeProofs is a Ping in which both ends prove their secrets.
+// tradeProofs has both ends prove their secrets.
 func (s *session) tradeProofs(ctx context.Context, r *keyring) error {
-	trailer, err := s.link.invoke(ctx, s.ownProofs(r), wire.Ring_Ping_FullMethodName, &wire.Empty{}, &wire.Empty{})
-	if err != nil {
-		return err
+	proofs, err := s.trade(ctx, s.ownProofs(r))
+	if err == nil {
+		s.proofs.Store(&proofs)
 	}
-	proofs := trailer[proofHeader]
-	s.proofs.Store(&proofs)
-	return nil
+	return err
+}
+
+// tradeProofs is the proofTrade of gRPC, which has them in the headers of a Ping.
+func (l *link) tradeProofs(ctx context.Context, proofs []string) ([]string, error) {
+	trailer, err := l.invoke(ctx, metadata.MD{proofHeader: proofs}, wire.Ring_Ping_FullMethodName, &wire.Empty{}, &wire.Empty{})
+	return trailer[proofHeader], err
 }
 
 func (n *Node) answerProofs(ctx context.Context, proofs []string) error {
@@ -121,5 +127,5 @@ func (n *Node) answerProofs(ctx context.Context, proofs []string) error {
 		return fault.Invalid.Errorf("a proof came without a session")
 	}
 	s.proofs.Store(&proofs)
-	return grpc.SetTrailer(ctx, s.ownProofs(n.keyring.Load()))
+	return grpc.SetTrailer(ctx, metadata.MD{proofHeader: s.ownProofs(n.keyring.Load())})
 }

@@ -81,6 +81,8 @@ const (
 	Outcome_WANTED Outcome_Result = 1
 	// Another machine is sending the body.
 	Outcome_ON_ITS_WAY Outcome_Result = 2
+	// The machine knows more than the sender expected, and took nothing.
+	Outcome_UNEXPECTED Outcome_Result = 3
 )
 
 // Enum value maps for Outcome_Result.
@@ -89,11 +91,13 @@ var (
 		0: "HELD",
 		1: "WANTED",
 		2: "ON_ITS_WAY",
+		3: "UNEXPECTED",
 	}
 	Outcome_Result_value = map[string]int32{
 		"HELD":       0,
 		"WANTED":     1,
 		"ON_ITS_WAY": 2,
+		"UNEXPECTED": 3,
 	}
 )
 
@@ -482,12 +486,14 @@ func (x *Record) GetEncoding() Record_Encoding {
 }
 
 type GetRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Target        *Target                `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
-	Table         uint32                 `protobuf:"varint,2,opt,name=table,proto3" json:"table,omitempty"`
-	Position      []byte                 `protobuf:"bytes,3,opt,name=position,proto3" json:"position,omitempty"`
-	WithBody      bool                   `protobuf:"varint,4,opt,name=with_body,json=withBody,proto3" json:"with_body,omitempty"`
-	WithPlace     bool                   `protobuf:"varint,5,opt,name=with_place,json=withPlace,proto3" json:"with_place,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Target    *Target                `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
+	Table     uint32                 `protobuf:"varint,2,opt,name=table,proto3" json:"table,omitempty"`
+	Position  []byte                 `protobuf:"bytes,3,opt,name=position,proto3" json:"position,omitempty"`
+	WithBody  bool                   `protobuf:"varint,4,opt,name=with_body,json=withBody,proto3" json:"with_body,omitempty"`
+	WithPlace bool                   `protobuf:"varint,5,opt,name=with_place,json=withPlace,proto3" json:"with_place,omitempty"`
+	// body_limit, unless it is 0, leaves out a body that takes more room than this.
+	BodyLimit     int64 `protobuf:"varint,6,opt,name=body_limit,json=bodyLimit,proto3" json:"body_limit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -555,6 +561,13 @@ func (x *GetRequest) GetWithPlace() bool {
 		return x.WithPlace
 	}
 	return false
+}
+
+func (x *GetRequest) GetBodyLimit() int64 {
+	if x != nil {
+		return x.BodyLimit
+	}
+	return 0
 }
 
 type GetReply struct {
@@ -627,7 +640,10 @@ type PutRequest struct {
 	// sender at a time.
 	Repair bool `protobuf:"varint,4,opt,name=repair,proto3" json:"repair,omitempty"`
 	// verify makes the machine read the bodies that it holds before it says so.
-	Verify        bool `protobuf:"varint,5,opt,name=verify,proto3" json:"verify,omitempty"`
+	Verify bool `protobuf:"varint,5,opt,name=verify,proto3" json:"verify,omitempty"`
+	// expected is all that the sender knows of the only record, and is empty if
+	// it knows of none. A machine that knows more takes nothing.
+	Expected      []byte `protobuf:"bytes,6,opt,name=expected,proto3,oneof" json:"expected,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -695,6 +711,13 @@ func (x *PutRequest) GetVerify() bool {
 		return x.Verify
 	}
 	return false
+}
+
+func (x *PutRequest) GetExpected() []byte {
+	if x != nil {
+		return x.Expected
+	}
+	return nil
 }
 
 type PutReply struct {
@@ -1802,7 +1825,7 @@ const file_ring_proto_rawDesc = "" +
 	"\n" +
 	"COMPRESSED\x10\x01\x12\x10\n" +
 	"\fCOMPRESSIBLE\x10\x02B\a\n" +
-	"\x05_body\"\xa7\x01\n" +
+	"\x05_body\"\xc6\x01\n" +
 	"\n" +
 	"GetRequest\x12+\n" +
 	"\x06target\x18\x01 \x01(\v2\x13.ipfsring.v1.TargetR\x06target\x12\x14\n" +
@@ -1810,29 +1833,35 @@ const file_ring_proto_rawDesc = "" +
 	"\bposition\x18\x03 \x01(\fR\bposition\x12\x1b\n" +
 	"\twith_body\x18\x04 \x01(\bR\bwithBody\x12\x1d\n" +
 	"\n" +
-	"with_place\x18\x05 \x01(\bR\twithPlace\"c\n" +
+	"with_place\x18\x05 \x01(\bR\twithPlace\x12\x1d\n" +
+	"\n" +
+	"body_limit\x18\x06 \x01(\x03R\tbodyLimit\"c\n" +
 	"\bGetReply\x12+\n" +
 	"\x06record\x18\x01 \x01(\v2\x13.ipfsring.v1.RecordR\x06record\x12\x12\n" +
 	"\x04pack\x18\x02 \x01(\tR\x04pack\x12\x16\n" +
-	"\x06offset\x18\x03 \x01(\x03R\x06offset\"\xae\x01\n" +
+	"\x06offset\x18\x03 \x01(\x03R\x06offset\"\xdc\x01\n" +
 	"\n" +
 	"PutRequest\x12+\n" +
 	"\x06target\x18\x01 \x01(\v2\x13.ipfsring.v1.TargetR\x06target\x12\x14\n" +
 	"\x05table\x18\x02 \x01(\rR\x05table\x12-\n" +
 	"\arecords\x18\x03 \x03(\v2\x13.ipfsring.v1.RecordR\arecords\x12\x16\n" +
 	"\x06repair\x18\x04 \x01(\bR\x06repair\x12\x16\n" +
-	"\x06verify\x18\x05 \x01(\bR\x06verify\"<\n" +
+	"\x06verify\x18\x05 \x01(\bR\x06verify\x12\x1f\n" +
+	"\bexpected\x18\x06 \x01(\fH\x00R\bexpected\x88\x01\x01B\v\n" +
+	"\t_expected\"<\n" +
 	"\bPutReply\x120\n" +
-	"\boutcomes\x18\x01 \x03(\v2\x14.ipfsring.v1.OutcomeR\boutcomes\"\x82\x01\n" +
+	"\boutcomes\x18\x01 \x03(\v2\x14.ipfsring.v1.OutcomeR\boutcomes\"\x92\x01\n" +
 	"\aOutcome\x123\n" +
 	"\x06result\x18\x01 \x01(\x0e2\x1b.ipfsring.v1.Outcome.ResultR\x06result\x12\x12\n" +
-	"\x04meta\x18\x02 \x01(\fR\x04meta\".\n" +
+	"\x04meta\x18\x02 \x01(\fR\x04meta\">\n" +
 	"\x06Result\x12\b\n" +
 	"\x04HELD\x10\x00\x12\n" +
 	"\n" +
 	"\x06WANTED\x10\x01\x12\x0e\n" +
 	"\n" +
-	"ON_ITS_WAY\x10\x02\"@\n" +
+	"ON_ITS_WAY\x10\x02\x12\x0e\n" +
+	"\n" +
+	"UNEXPECTED\x10\x03\"@\n" +
 	"\x04Span\x12\x14\n" +
 	"\x05table\x18\x01 \x01(\rR\x05table\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\fR\x04from\x12\x0e\n" +
@@ -2029,6 +2058,7 @@ func file_ring_proto_init() {
 	}
 	file_view_proto_init()
 	file_ring_proto_msgTypes[5].OneofWrappers = []any{}
+	file_ring_proto_msgTypes[8].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

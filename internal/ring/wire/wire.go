@@ -3,10 +3,12 @@
 //
 // A message handed to a call, and the reply, are never changed afterwards, so
 // a host can call itself without copying them. The one exception is the body in
-// a reply to Get: it belongs to whoever receives the reply.
+// a reply to Get: it belongs to whoever receives the reply. A handler of Put
+// keeps no body after it returns.
 package wire
 
 import (
+	context "context"
 	"slices"
 
 	"github.com/ipfsring/ipfsring/internal/ring/record"
@@ -35,6 +37,17 @@ type Network interface {
 	// Warnings says what the network has seen that needs attention.
 	Warnings() []string
 }
+
+type unhurriedKey struct{}
+
+// Unhurried marks a Put that nobody waits for. A Network may hold it back for
+// some milliseconds, to send it together with others.
+func Unhurried(ctx context.Context) context.Context {
+	return context.WithValue(ctx, unhurriedKey{}, true)
+}
+
+// IsUnhurried reports whether ctx comes from Unhurried.
+func IsUnhurried(ctx context.Context) bool { return ctx.Value(unhurriedKey{}) != nil }
 
 // Membership is this host's view, as its Network sees it.
 type Membership interface {
