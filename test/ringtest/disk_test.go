@@ -113,6 +113,23 @@ func TestADeadDiskWithTheOnlyCopiesStays(t *testing.T) {
 	h.open().start().readsAll(keys)
 }
 
+func (h *host) kill() {
+	next := h.disk.Kill()
+	h.store.Close()
+	h.Quiesce()
+	h.ring.net.Detach(h.Roster.Self())
+	_ = h.Close()
+	h.disk, h.cfg.FS = next, next
+}
+
+func (h *host) deletePacks() {
+	for _, path := range h.disk.Paths() {
+		if strings.Contains(path, "/machines/") && strings.HasSuffix(path, ".pack") {
+			rig.Must(h.ring.t, h.disk.Remove(path))
+		}
+	}
+}
+
 func TestOneRepairHealsDeletedPacks(t *testing.T) {
 	t.Parallel()
 	for _, when := range []string{"running", "stopped", "killed"} {
@@ -124,20 +141,11 @@ func TestOneRepairHealsDeletedPacks(t *testing.T) {
 			rig.Must(t, h.Syncer.Sync(r.ctx))
 			switch when {
 			case "killed":
-				next := h.disk.Kill()
-				h.store.Close()
-				h.Quiesce()
-				r.net.Detach(h.Roster.Self())
-				_ = h.Close()
-				h.disk, h.cfg.FS = next, next
+				h.kill()
 			case "stopped":
 				h.stop()
 			}
-			for _, path := range h.disk.Paths() {
-				if strings.Contains(path, "/machines/") && strings.HasSuffix(path, ".pack") {
-					rig.Must(t, h.disk.Remove(path))
-				}
-			}
+			h.deletePacks()
 			if when != "running" {
 				h.open().start()
 			}

@@ -17,6 +17,7 @@ import (
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/digest"
 	"github.com/ipfsring/ipfsring/internal/base/disk"
+	"github.com/ipfsring/ipfsring/internal/base/fault"
 	ringhost "github.com/ipfsring/ipfsring/internal/ring/host"
 	"github.com/ipfsring/ipfsring/internal/ring/record"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
@@ -42,6 +43,10 @@ type ring struct {
 	fetched atomic.Int64
 	// offered counts the records in those writes.
 	offered atomic.Int64
+	// gets counts the reads of files' records between hosts.
+	gets atomic.Int64
+	// lostReplies is how many more writes of files take effect, and yet fail.
+	lostReplies atomic.Int64
 }
 
 type host struct {
@@ -202,10 +207,17 @@ func (m meter) Put(ctx context.Context, req *wire.PutRequest) (*wire.PutReply, e
 	for _, rec := range req.GetRecords() {
 		m.ring.bodies.Add(int64(len(rec.GetBody())))
 	}
-	return m.RingServer.Put(ctx, req)
+	reply, err := m.RingServer.Put(ctx, req)
+	if record.Table(req.GetTable()) == record.Files && m.ring.lostReplies.Add(-1) >= 0 {
+		return nil, fault.Unreachable.Errorf("the reply was lost")
+	}
+	return reply, err
 }
 
 func (m meter) Get(ctx context.Context, req *wire.GetRequest) (*wire.GetReply, error) {
+	if record.Table(req.GetTable()) == record.Files {
+		m.ring.gets.Add(1)
+	}
 	reply, err := m.RingServer.Get(ctx, req)
 	m.ring.fetched.Add(int64(len(reply.GetRecord().GetBody())))
 	return reply, err

@@ -117,7 +117,7 @@ func (h *Host) wire() {
 	h.Peers = membership.NewPeers(h.life, h.Roster, live)
 	h.watch = machine.NewDiskWatch(h.life, h.Disks)
 	h.room = machine.NewRoom(h.life, h.Disks)
-	h.Reader = &quorum.Reader{Peers: h.Peers, NewHash: cfg.NewHash}
+	h.Reader = quorum.NewReader(h.Peers, cfg.NewHash)
 	h.Syncer = quorum.NewSyncer(h.Peers)
 	h.Writer = quorum.NewWriter(h.life, h.Reader, h.Syncer)
 	h.Writer.Compression = cfg.Compression
@@ -146,6 +146,7 @@ func (h *Host) Start(ctx context.Context) error {
 		return err
 	}
 	h.workers.Go(h.watch.Run)
+	h.workers.Go(func() { h.Reader.RunComparisons(h.life) })
 	if h.Config.ReadOnly {
 		return nil
 	}

@@ -32,7 +32,7 @@ func (c Copy) Name() []byte { return c.Machine.set.roster.View().Space.NameAt([]
 // Inspect reads the copy, verifies it against its hash, and notes any damage. It
 // returns the record, without its body, if it is damaged, and how many bytes it read.
 func (c Copy) Inspect() (damaged *wire.Record, size int, err error) {
-	_, rec, err := c.Machine.get(c.Table, []byte(c.Position), true)
+	_, rec, err := c.Machine.get(c.Table, []byte(c.Position), anyBody)
 	if rec == nil || err != nil {
 		return nil, 0, err
 	}

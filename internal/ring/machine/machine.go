@@ -10,6 +10,7 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"math"
 	"slices"
 	"syscall"
 
@@ -59,8 +60,15 @@ func (m *Machine) readBody(s *stored) (*wire.Record, error) {
 	return rec, m.Store.ReadStored(s.table, s.Entry, rec.GetBody())
 }
 
-// get returns a record, or nil. One whose body is wanted but damaged is marked lost.
-func (m *Machine) get(table record.Table, position []byte, withBody bool) (*stored, *wire.Record, error) {
+// anyBody is the limit for reading a body of any size, and noBody for reading none.
+const (
+	anyBody = math.MaxInt64
+	noBody  = -1
+)
+
+// get returns a record, or nil. It comes with its body if that takes no more
+// room than bodyLimit, and is marked lost if that body is damaged.
+func (m *Machine) get(table record.Table, position []byte, bodyLimit int64) (*stored, *wire.Record, error) {
 	for {
 		s, err := m.find(table, position)
 		if err == nil && s == nil && m.Store.Lossy() {
@@ -70,7 +78,7 @@ func (m *Machine) get(table record.Table, position []byte, withBody bool) (*stor
 			return nil, nil, err
 		}
 		rec := &wire.Record{Position: position, Meta: s.Meta}
-		if !withBody {
+		if s.StoredSize() > bodyLimit {
 			return s, rec, nil
 		}
 		traits, err := table.Describe(s.Meta)
@@ -96,7 +104,7 @@ func (m *Machine) get(table record.Table, position []byte, withBody bool) (*stor
 // Load returns a record with its body, or nil if there is none. If the body
 // cannot be read, it comes from fetch; failing that, the record is marked lost.
 func (m *Machine) Load(table record.Table, position []byte, fetch func(record.BodyID) *wire.Record) (*wire.Record, error) {
-	s, rec, err := m.get(table, position, true)
+	s, rec, err := m.get(table, position, anyBody)
 	if err != nil || !rec.GetLost() {
 		return rec, err
 	}

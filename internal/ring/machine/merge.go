@@ -52,6 +52,9 @@ func (m *Machine) merge(b *blobstore.Batch, req *wire.PutRequest, rec *wire.Reco
 	if old != nil {
 		oldMeta = old.Meta
 	}
+	if req.Expected != nil && !m.knowsOnly(table, req.GetExpected(), oldMeta) {
+		return &wire.Outcome{Result: wire.Outcome_UNEXPECTED}, nil
+	}
 	meta, err := table.Merge(oldMeta, rec.GetMeta())
 	if err != nil {
 		return nil, err
@@ -101,6 +104,15 @@ func (m *Machine) merge(b *blobstore.Batch, req *wire.PutRequest, rec *wire.Reco
 		b.Frees()
 	}
 	return held, nil
+}
+
+// knowsOnly reports whether the machine's record, or its lack of one, adds nothing to expected.
+func (m *Machine) knowsOnly(table record.Table, expected, ours []byte) bool {
+	if ours == nil {
+		return !m.Store.Lossy()
+	}
+	merged, err := table.Merge(ours, expected)
+	return err == nil && bytes.Equal(merged, expected)
 }
 
 func putBody(b *blobstore.Batch, table blobstore.Table, meta []byte, rec *wire.Record) error {

@@ -1,6 +1,7 @@
 package machine
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/ipfsring/ipfsring/blobstore"
@@ -31,9 +32,13 @@ func (s Server) Get(_ context.Context, req *wire.GetRequest) (*wire.GetReply, er
 	if err := table.CheckName(req.GetPosition()); err != nil {
 		return nil, err
 	}
+	bodyLimit := int64(noBody)
+	if req.GetWithBody() {
+		bodyLimit = cmp.Or(req.GetBodyLimit(), anyBody)
+	}
 	reply := new(wire.GetReply)
 	return reply, s.Set.At(req.GetTarget(), func(m *Machine) error {
-		found, rec, err := m.get(table, req.GetPosition(), req.GetWithBody())
+		found, rec, err := m.get(table, req.GetPosition(), bodyLimit)
 		reply.Record = rec
 		if found != nil && req.GetWithPlace() {
 			reply.Pack, reply.Offset = m.Store.Place(found.Entry)

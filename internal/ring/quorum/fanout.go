@@ -57,6 +57,7 @@ func (f *fanOut) awaitQuorum(ctx context.Context) ([]*wire.Outcome, error) {
 			case "":
 				f.held = append(f.held, a.value)
 				f.heldBy = append(f.heldBy, a.from)
+				f.noteFastest()
 			case fault.Redirect, fault.Collision:
 				return nil, a.err
 			default:
@@ -65,6 +66,9 @@ func (f *fanOut) awaitQuorum(ctx context.Context) ([]*wire.Outcome, error) {
 			}
 		case <-hedge.C:
 			f.peers.NoteStall(f.waitingFor...)
+			if f.expected != nil {
+				return nil, errSlow
+			}
 		case <-ctx.Done():
 			return nil, ctx.Err()
 		}
@@ -114,7 +118,16 @@ func (f *fanOut) launch(m *placement.Member) {
 	f.waitingFor = append(f.waitingFor, m)
 	f.outlived = true
 	f.calls.Go(func() {
-		outcome, err := f.send(f.contexts[m.HostID], f.view, m)
+		ctx := f.contexts[m.HostID]
+	if slices.Contains(f.unhurried, m) {
+		ctx = wire.Unhurried(ctx)
+	}
+	expected := f.expected
+	if f.peers.IsLocal(m) {
+		// It comes last, when another host has confirmed the record.
+		expected = nil
+	}
+	outcome, err := f.send(ctx, f.view, m, expected)
 		if err == nil && !f.peers.IsLocal(m) {
 			f.syncer.took(&f.receipt, m.HostID)
 		}
@@ -162,7 +175,12 @@ func (f *fanOut) letFinish(cancel context.CancelFunc) {
 		defer f.stragglers.Release(weight)
 		defer cancel()
 		for range f.waitingFor {
-			if a := <-f.arrivals; a.err != nil {
+			a := <-f.arrivals
+			if errors.Is(a.err, errUnexpected) && f.zonesHeld() >= f.view.MinCopies {
+				// The write has succeeded, so a replica takes it whatever else it knows.
+				_, a.err = f.send(f.contexts[a.from.HostID], f.view, a.from, nil)
+			}
+			if a.err != nil {
 				f.hint()
 			}
 		}

@@ -104,7 +104,7 @@ func inRing(t *testing.T, test func(*testing.T, *ring)) {
 		r := new(ring)
 		peers := membership.NewPeers(t.Context(), roster, membership.NewLiveness(self, r, time.Now, time.Hour))
 		peers.Local = new(memory)
-		r.reader = &quorum.Reader{Peers: peers, NewHash: sha1.New}
+		r.reader = quorum.NewReader(peers, sha1.New)
 		r.syncer = quorum.NewSyncer(peers)
 		r.writer = quorum.NewWriter(t.Context(), r.reader, r.syncer)
 		test(t, r)

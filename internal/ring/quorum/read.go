@@ -22,6 +22,13 @@ type Reader struct {
 	Peers *membership.Peers
 	// NewHash makes the hash of keys, to verify what other hosts send.
 	NewHash func() hash.Hash
+
+	recent *recent
+}
+
+// NewReader returns a reader that has seen nothing yet.
+func NewReader(peers *membership.Peers, newHash func() hash.Hash) *Reader {
+	return &Reader{Peers: peers, NewHash: newHash, recent: newRecent()}
 }
 
 // A Want says how much of a file's record a caller needs.
@@ -37,6 +44,8 @@ const (
 	// quicker about a miss. If too few replicas answer to overlap any write, what
 	// the others have comes with an error.
 	Glance
+	// smallBody is Meta, and a body of up to smallBodyLimit that would take another round trip.
+	smallBody
 	// places is where each copy lies.
 	places
 )
@@ -70,7 +79,7 @@ func (r *Reader) Lookup(ctx context.Context, key digest.Key, want Want) (file re
 		if want == Glance && silentZones(v.ReadSet(v.Space.IDAt(position)), answers) >= v.LeastCopies {
 			return unreachable(answers)
 		}
-		if err != nil || want != Body || file.Form == record.Gone {
+		if err != nil || want != Body && want != smallBody || file.Form == record.Gone {
 			return err
 		}
 		for _, a := range answers {
@@ -78,6 +87,9 @@ func (r *Reader) Lookup(ctx context.Context, key digest.Key, want Want) (file re
 				body = a.value.plain
 				return nil
 			}
+		}
+		if want == smallBody {
+			return nil
 		}
 		reply, err := r.fetch(ctx, v, record.Files, position, file.BodyID(), "")
 		body = reply.plain
@@ -126,15 +138,22 @@ func (r *Reader) find(ctx context.Context, v *placement.View, table record.Table
 	for i := 0; i < len(rounds) && err == nil && !slices.ContainsFunc(answers, endsSearch); i++ {
 		// Only the nearest machine sends the body.
 		nearest := slices.MinFunc(rounds[i], r.compareNearness)
+		withBody := want == Body || want == smallBody && !r.Peers.IsLocal(nearest)
 		var more []getAnswer
 		more, err = gather(ctx, r.Peers, rounds[i], func(ctx context.Context, m *placement.Member) (getReply, error) {
-			return r.get(ctx, v, m, &wire.GetRequest{Table: uint32(table), Position: position, WithBody: want == Body && m == nearest, WithPlace: want == places})
+			req := &wire.GetRequest{Table: uint32(table), Position: position, WithBody: withBody && m == nearest, WithPlace: want == places}
+			if want == smallBody {
+				req.BodyLimit = smallBodyLimit
+			}
+			return r.get(ctx, v, m, req)
 		}, func(more []getAnswer) verdict {
 			all := slices.Concat(answers, more)
 			enough := want == Glance || slices.ContainsFunc(all, endsSearch)
 			overlap := silentZones(replicas, all) < v.LeastCopies
+			// Asking again for the body would take another round trip.
+			bodyDue := withBody && !slices.ContainsFunc(more, func(a getAnswer) bool { return a.from == nearest })
 			switch {
-			case overlap && enough && want != places && slices.Equal(rounds[i], replicas):
+			case overlap && enough && !bodyDue && want != places && slices.Equal(rounds[i], replicas):
 				return complete
 			case overlap || enough || zonesWithRecord(all) >= v.MinCopies || i < len(rounds)-1:
 				return adequate

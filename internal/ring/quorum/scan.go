@@ -6,6 +6,7 @@ import (
 	"context"
 	"iter"
 	"slices"
+	"time"
 
 	"github.com/ipfsring/ipfsring/dht"
 	"github.com/ipfsring/ipfsring/internal/api"
@@ -42,10 +43,14 @@ func (r *Reader) Scan(ctx context.Context, table record.Table, prefix []byte, ow
 		var gap error
 		for _, span := range spans {
 			for from, more := span.GetFrom(), true; more; more = from != nil {
+				asked := time.Now()
 				p, err := r.readPage(ctx, table, from, span.GetTo())
 				if err != nil {
 					yield(record.Item{}, err)
 					return
+				}
+				if table == record.Files && p.gap == nil && v.Wire.Shared() {
+					r.recent.addListed(p.items, asked)
 				}
 				for _, item := range p.items {
 					if bytes.HasPrefix(item.Name, prefix) && !yield(item, nil) {

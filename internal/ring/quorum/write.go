@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -43,6 +44,8 @@ type Writer struct {
 	// hinted has the IDs of the hosts that took a write which missed a replica.
 	// Only the writer knows of that, and only they can make up for it.
 	hinted sync.Map
+	// fastest is the host that answered first when a conditional write was last sent to all at once.
+	fastest atomic.Pointer[firstAnswer]
 }
 
 // NewWriter returns a writer that tells syncer of its writes. Copies that are
@@ -60,6 +63,10 @@ type write struct {
 	borrowed bool
 	// amends says that the write changes a record which is already stored.
 	amends bool
+	// expected is not nil for a conditional write, and is that of wire.PutRequest.
+	expected []byte
+	// unhurried has the machines that the quorum should not need.
+	unhurried []*placement.Member
 	// completed returns the only record with its body, for a machine that wants it.
 	completed func() *wire.Record
 	// calls counts those under way; outlived says that some may outlive the write.
@@ -72,6 +79,12 @@ type write struct {
 // PutFile merges a file's record into its copies, and returns the result.
 // body is nil for a change to a record that is already stored, and is not kept.
 func (w *Writer) PutFile(ctx context.Context, key digest.Key, file record.File, body []byte) (merged record.File, err error) {
+	defer w.reader.recent.wrote(key, file)
+	outcomes, err := w.fileWrite(key, file, body).run(ctx)
+	return mergeOutcomes(outcomes), err
+}
+
+func (w *Writer) fileWrite(key digest.Key, file record.File, body []byte) *write {
 	position := w.peers.View().Space.Position(key[:])
 	op := &write{Writer: w, table: record.Files, records: []*wire.Record{{Position: position, Meta: file.Encode(), Body: body}}, borrowed: true, amends: body == nil}
 	op.completed = sync.OnceValue(func() *wire.Record {
@@ -82,13 +95,16 @@ func (w *Writer) PutFile(ctx context.Context, key digest.Key, file record.File, 
 	if w.compress(op.records[0]) {
 		op.borrowed = false
 	}
-	outcomes, err := op.run(ctx)
+	return op
+}
+
+func mergeOutcomes(outcomes []*wire.Outcome) (merged record.File) {
 	for _, outcome := range outcomes {
 		if theirs, err := record.DecodeFile(outcome.GetMeta()); err == nil {
 			merged = merged.Merge(theirs)
 		}
 	}
-	return merged, err
+	return merged
 }
 
 // complete returns a write's only record with the body from some replica, or marked lost.
@@ -243,11 +259,15 @@ func (w *write) usable(m *placement.Member) bool {
 func (w *write) attempt(ctx context.Context, v *placement.View) ([]*wire.Outcome, error) {
 	w.down = nil
 	queue, first := v.WriteQueue(v.Space.IDAt(w.records[0].GetPosition()), w.amends, w.usable)
+	if w.expected != nil {
+		// A fallback cannot tell what the record was.
+		queue = queue[:first]
+	}
 	if zones := placement.CountZones(queue, placement.Any); zones < v.MinCopies {
 		return nil, v.TooFewZones(zones)
 	}
 	if len(queue) == 1 && w.peers.IsLocal(queue[0]) {
-		outcome, err := w.send(ctx, v, queue[0])
+		outcome, err := w.send(ctx, v, queue[0], nil)
 		return []*wire.Outcome{outcome}, err
 	}
 	if w.borrowed {
@@ -261,9 +281,13 @@ func (w *write) attempt(ctx context.Context, v *placement.View) ([]*wire.Outcome
 	return f.awaitQuorum(ctx)
 }
 
-func (w *write) send(ctx context.Context, v *placement.View, m *placement.Member) (*wire.Outcome, error) {
+// send brings the write to one machine. expected is that of wire.PutRequest.
+func (w *write) send(ctx context.Context, v *placement.View, m *placement.Member, expected []byte) (*wire.Outcome, error) {
 	put := func(records ...*wire.Record) ([]*wire.Outcome, error) {
-		reply, err := membership.Ask(ctx, w.peers, m, wire.RingServer.Put, &wire.PutRequest{Target: v.Target(m.Name), Table: uint32(w.table), Records: records})
+		reply, err := membership.Ask(ctx, w.peers, m, wire.RingServer.Put, &wire.PutRequest{Target: v.Target(m.Name), Table: uint32(w.table), Records: records, Expected: expected})
+		if slices.ContainsFunc(reply.GetOutcomes(), func(o *wire.Outcome) bool { return o.GetResult() == wire.Outcome_UNEXPECTED }) {
+			return nil, errUnexpected
+		}
 		return reply.GetOutcomes(), err
 	}
 	wantsBody := func(o *wire.Outcome) bool { return o.GetResult() != wire.Outcome_HELD }

@@ -231,7 +231,7 @@ func (s *shownNode) Open(ctx context.Context) (*content.Reader, error) {
 	if !s.attr.IsFile() {
 		return nil, notFile(s.attr.Mode)
 	}
-	return s.tree.ns.cfg.Objects.OpenFile(ctx, s.attr.Key)
+	return s.tree.ns.cfg.Objects.OpenRecent(ctx, s.attr.Key)
 }
 
 // Reverted follows up the revert with a stamp, which the watcher did not make.

@@ -33,6 +33,9 @@ import (
 type Objects interface {
 	Stat(ctx context.Context, key digest.Key) (record.File, error)
 	OpenFile(ctx context.Context, key digest.Key) (*content.Reader, error)
+	// StatRecent and OpenRecent may find a file for a moment after another host has removed it.
+	StatRecent(ctx context.Context, key digest.Key) (record.File, error)
+	OpenRecent(ctx context.Context, key digest.Key) (*content.Reader, error)
 	List(ctx context.Context, prefix []byte, owner api.MachineRef) iter.Seq2[objects.Listed, error]
 	Claim(ctx context.Context, draft *content.Draft) (*objects.Claim, error)
 	PutAs(ctx context.Context, key digest.Key, draft *content.Draft) error

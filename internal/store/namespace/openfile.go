@@ -117,7 +117,7 @@ func (f *openFile) loadDraft() error {
 		f.draft = cfg.Content.NewDraft(nil)
 		return nil
 	}
-	base, err := cfg.Objects.OpenFile(context.Background(), n.Key)
+	base, err := cfg.Objects.OpenRecent(context.Background(), n.Key)
 	if IsMissing(err) {
 		// Another host may have removed it, and its notice be still on the way.
 		if removed, _ := cfg.Trash.FollowRemoval(context.Background(), n.Key); removed {

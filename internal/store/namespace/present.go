@@ -77,7 +77,7 @@ func (n nameNode) Open(ctx context.Context) (*content.Reader, error) {
 		case attr.Key == tried:
 			return nil, syscall.ENOENT
 		}
-		reader, err := n.ns.cfg.Objects.OpenFile(ctx, attr.Key)
+		reader, err := n.ns.cfg.Objects.OpenRecent(ctx, attr.Key)
 		if !IsMissing(err) {
 			return reader, err
 		}

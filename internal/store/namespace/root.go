@@ -55,7 +55,7 @@ func (ns *Namespace) lookupReserved(ctx context.Context, name string) (Node, Att
 		attr.EntryStability = Fixed
 		return folder, attr, err
 	}
-	file, err := ns.cfg.Objects.Stat(ctx, key)
+	file, err := ns.cfg.Objects.StatRecent(ctx, key)
 	if err != nil {
 		return nil, Attr{}, err
 	}
@@ -100,7 +100,7 @@ func (k keyNode) lastAttr() Attr {
 }
 
 func (k keyNode) Attr(ctx context.Context) (Attr, error) {
-	file, err := k.ns.cfg.Objects.Stat(ctx, k.key)
+	file, err := k.ns.cfg.Objects.StatRecent(ctx, k.key)
 	if err == nil {
 		k.stored = file.Stored
 	}
@@ -114,5 +114,5 @@ func (keyNode) Lookup(context.Context, string) (Node, Attr, error) {
 func (keyNode) List(context.Context, string, func(Entry) error) error { return syscall.ENOTDIR }
 
 func (k keyNode) Open(ctx context.Context) (*content.Reader, error) {
-	return k.ns.cfg.Objects.OpenFile(ctx, k.key)
+	return k.ns.cfg.Objects.OpenRecent(ctx, k.key)
 }

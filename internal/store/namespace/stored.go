@@ -146,7 +146,7 @@ func (s *storedNode) Open(ctx context.Context) (*content.Reader, error) {
 		return nil, notFile(storedModes[kind])
 	}
 	key := digest.Key(s.entry.Key)
-	reader, err := s.ns.cfg.Objects.OpenFile(ctx, key)
+	reader, err := s.ns.cfg.Objects.OpenRecent(ctx, key)
 	if err == nil && reader.Size() != s.entry.Size {
 		return nil, errors.Join(fault.Damaged.Errorf("a folder's listing gives %s the wrong size", key), reader.Close())
 	}

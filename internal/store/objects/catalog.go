@@ -36,10 +36,29 @@ func (c *Catalog) Stat(ctx context.Context, key digest.Key) (record.File, error)
 	return file, err
 }
 
+// StatRecent is Stat for a mount, which may show a file for a moment after another
+// host has removed it. That often saves asking other hosts.
+func (c *Catalog) StatRecent(ctx context.Context, key digest.Key) (record.File, error) {
+	file, _, err := c.Ring.LookupRecent(ctx, key, quorum.Meta)
+	if err == nil && !file.Live() {
+		err = NotStored(key)
+	}
+	return file, err
+}
+
 // OpenFile opens a stored file for reading.
 func (c *Catalog) OpenFile(ctx context.Context, key digest.Key) (*content.Reader, error) {
+	return c.open(ctx, key, c.Ring.Lookup)
+}
+
+// OpenRecent is to OpenFile what StatRecent is to Stat.
+func (c *Catalog) OpenRecent(ctx context.Context, key digest.Key) (*content.Reader, error) {
+	return c.open(ctx, key, c.Ring.LookupRecent)
+}
+
+func (c *Catalog) open(ctx context.Context, key digest.Key, lookup func(context.Context, digest.Key, quorum.Want) (record.File, []byte, error)) (*content.Reader, error) {
 	defer c.ExpectLease()()
-	file, body, err := c.Ring.Lookup(ctx, key, quorum.Body)
+	file, body, err := lookup(ctx, key, quorum.Body)
 	if !file.Live() && (err == nil || file.Form != record.Gone) {
 		return nil, NotStored(key)
 	}

@@ -19,6 +19,12 @@ func (s *Store) refuseCollision(v content.Version, before record.File) error {
 	if before.Form == record.Indexed && before.Root == v.Content.Root {
 		return nil
 	}
+	if before.Form == record.Whole && v.Content.Form == record.Whole {
+		// That saves a round trip when a small file is stored again.
+		if local := s.Ring.LocalBody(s.life, v.Key); local != nil && bytes.Equal(local, v.Body) {
+			return nil
+		}
+	}
 	theirs, err := s.OpenAny(s.life, v.Key)
 	if errors.Is(err, fault.Damaged) || errors.Is(err, fault.NotFound) {
 		return nil

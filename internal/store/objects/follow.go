@@ -30,6 +30,7 @@ func (t *Trash) FollowRemoval(ctx context.Context, key digest.Key) (removed bool
 		return false, nil
 	}
 	moved, err := t.files.Names.Trash(key, time.UnixMilli(file.Removal.Expires))
+	t.files.Ring.NoteRemoval()
 	t.files.Content.Forget(key)
 	t.tell(func(w Watcher) { w.Gone(key, moved) })
 	return true, err
@@ -69,6 +70,7 @@ func (f *Follower) Follow(ctx context.Context, changes *wire.Changes) (err error
 
 func (f *Follower) followIfNamed(ctx context.Context, key digest.Key) error {
 	files := f.Trash.files
+	files.Ring.NoteRemoval()
 	files.Content.Forget(key)
 	named, err := files.Names.Leads(key)
 	if named {

@@ -23,9 +23,17 @@ import (
 // A Ring keeps the records of files and fragments.
 type Ring interface {
 	Lookup(ctx context.Context, key digest.Key, want quorum.Want) (file record.File, body []byte, err error)
+	// LookupRecent may find a file that another host has only just removed.
+	LookupRecent(ctx context.Context, key digest.Key, want quorum.Want) (file record.File, body []byte, err error)
+	// NoteRemoval keeps LookupRecent from relying on what was known until now.
+	NoteRemoval()
+	// LocalBody returns this host's copy of a file that is stored whole, or nil.
+	LocalBody(ctx context.Context, key digest.Key) []byte
 	Scan(ctx context.Context, table record.Table, prefix []byte, owner api.MachineRef) iter.Seq2[record.Item, error]
 	// PutFile merges file into the key's record, and returns the result.
 	PutFile(ctx context.Context, key digest.Key, file record.File, body []byte) (merged record.File, err error)
+	// TryPutFile is a lookup and a PutFile in one round trip. If it fails, some copies may have the change.
+	TryPutFile(ctx context.Context, key digest.Key, change quorum.Change) (merged record.File, err error)
 	ReadHere(hash digest.Hash, dst []byte, offset int64) bool
 	Places(ctx context.Context, table record.Table, name []byte) ([]api.Place, error)
 	// SyncOthers returns when other hosts have on disk what this one gave them.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/base/buffers"
@@ -135,34 +136,65 @@ func (s *Store) store(v content.Version, choose chooseHolder) (result storeResul
 			return result, err
 		}
 	}
-	// Even if too few replicas answer, fallbacks may take the write.
-	before, _, lookupErr := s.Ring.Lookup(s.life, v.Key, quorum.Glance)
-	sure := lookupErr == nil
-	holder := choose(before, sure)
-	stored, err := s.contentFor(v, before)
-	if err != nil {
-		return result, err
-	}
-	body := v.Body
-	if v.IsCopy() && before.Live() && before.BodyID() == stored.BodyID() {
-		body = nil
-	}
-	err = s.hold(v.Key, record.File{Content: stored}, body, holder, before)
-	if body == nil && fault.Of(err) == fault.Damaged {
-		// The stored body has gone since the lookup, as when another host purges the file.
-		err = s.hold(v.Key, record.File{Content: stored}, v.Body, holder, before)
-	}
-	if err != nil && sure && !before.HeldBy(holder) && fault.Of(err) != fault.Collision {
-		// The copies that did take it must not list a file whose write failed.
-		_, _ = s.withdraw(v.Key, holder)
-	}
+	result, err = s.write(v, choose)
 	if err == nil {
 		v.Taken()
 	}
-	if before.Form == record.Indexed {
+	if result.before.Form == record.Indexed {
 		s.Garbage.Set(0)
 	}
-	return storeResult{holder, before, sure}, err
+	return result, err
+}
+
+// write stores a version's record, in one round trip if this host's copy is up to date.
+func (s *Store) write(v content.Version, choose chooseHolder) (result storeResult, err error) {
+	var tried record.Hold
+	merged, err := s.Ring.TryPutFile(s.life, v.Key, func(before record.File) (record.File, []byte, error) {
+		result = storeResult{choose(before, true), before, true}
+		tried = s.nextHold(result.holder, before)
+		stored, err := s.contentFor(v, before)
+		return record.File{Content: stored, Holds: []record.Hold{tried}}, bodyFor(v, stored, before), err
+	})
+	if err == nil && merged.HeldBy(result.holder) {
+		return result, nil
+	}
+	// Even if too few replicas answer, fallbacks may take the write.
+	before, _, lookupErr := s.Ring.Lookup(s.life, v.Key, quorum.Glance)
+	if i := slices.Index(before.Holds, tried); i >= 0 {
+		// What the first attempt has left is no earlier reason to keep the file.
+		before.Holds = slices.Delete(before.Holds, i, i+1)
+		before = before.Merge(result.before)
+	}
+	sure := lookupErr == nil
+	result = storeResult{choose(before, sure), before, sure}
+	return result, s.writeOver(v, result)
+}
+
+// writeOver stores a version's record over one that was looked up.
+func (s *Store) writeOver(v content.Version, seen storeResult) error {
+	stored, err := s.contentFor(v, seen.before)
+	if err != nil {
+		return err
+	}
+	body := bodyFor(v, stored, seen.before)
+	err = s.hold(v.Key, record.File{Content: stored}, body, seen.holder, seen.before)
+	if body == nil && fault.Of(err) == fault.Damaged {
+		// The stored body has gone since the lookup, as when another host purges the file.
+		err = s.hold(v.Key, record.File{Content: stored}, v.Body, seen.holder, seen.before)
+	}
+	if err != nil && seen.sure && !seen.before.HeldBy(seen.holder) && fault.Of(err) != fault.Collision {
+		// The copies that did take it must not list a file whose write failed.
+		_, _ = s.withdraw(v.Key, seen.holder)
+	}
+	return err
+}
+
+// bodyFor returns the body to send with a version's record, or nil if the replicas have it.
+func bodyFor(v content.Version, stored record.Content, before record.File) []byte {
+	if v.IsCopy() && before.Live() && before.BodyID() == stored.BodyID() {
+		return nil
+	}
+	return v.Body
 }
 
 // secureFragments returns when a record may count on the version's fragments.
@@ -205,12 +237,15 @@ func (s *Store) contentFor(v content.Version, before record.File) (record.Conten
 	return next, nil
 }
 
+func (s *Store) nextHold(holder record.Holder, seen record.File) record.Hold {
+	return record.Hold{Holder: holder, Stamp: seen.Latest().After(s.Now())}
+}
+
 // hold writes file with a hold that outranks all that the copies have seen,
 // whatever the clocks say.
 func (s *Store) hold(key digest.Key, file record.File, body []byte, holder record.Holder, seen record.File) error {
 	for range maxOutranked {
-		hold := record.Hold{Holder: holder, Stamp: seen.Latest().After(s.Now())}
-		file.Holds = []record.Hold{hold}
+		file.Holds = []record.Hold{s.nextHold(holder, seen)}
 		merged, err := s.Ring.PutFile(s.life, key, file, body)
 		if err != nil || merged.HeldBy(holder) {
 			return err
@@ -223,13 +258,25 @@ func (s *Store) hold(key digest.Key, file record.File, body []byte, holder recor
 // withdraw ends holder's hold on a key, and reports whether the file has gone.
 // Unlike a removal, that leaves other holds alone.
 func (s *Store) withdraw(key digest.Key, holder record.Holder) (gone bool, err error) {
-	seen, _, _ := s.Ring.Lookup(s.life, key, quorum.Glance)
-	if seen.Form == record.Indexed {
-		defer s.Garbage.Set(0)
+	indexed := false
+	defer func() {
+		if indexed {
+			s.Garbage.Set(0)
+		}
+	}()
+	withdrawal := func(seen record.File) record.File {
+		indexed = indexed || seen.Form == record.Indexed
+		hold := s.nextHold(holder, seen)
+		hold.Withdrawn = true
+		return record.File{Holds: []record.Hold{hold}}
 	}
+	seen, err := s.Ring.TryPutFile(s.life, key, func(before record.File) (record.File, []byte, error) { return withdrawal(before), nil, nil })
+	if err == nil && !seen.HeldBy(holder) {
+		return !seen.Live(), nil
+	}
+	seen, _, _ = s.Ring.Lookup(s.life, key, quorum.Glance)
 	for range maxOutranked {
-		hold := record.Hold{Holder: holder, Stamp: seen.Latest().After(s.Now()), Withdrawn: true}
-		seen, err = s.Ring.PutFile(s.life, key, record.File{Holds: []record.Hold{hold}}, nil)
+		seen, err = s.Ring.PutFile(s.life, key, withdrawal(seen), nil)
 		if err != nil || !seen.HeldBy(holder) {
 			return !seen.Live(), err
 		}
