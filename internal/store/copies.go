@@ -20,7 +20,7 @@ const (
 
 func (s *Store) openCopies(records records) {
 	roster := s.ring.Roster
-	s.Others = copies.NewCache(records, s.ring.Config.FS, filepath.Join(s.cfg.Data, "hosts"), s.host.Now)
+	s.Others = copies.NewCache(records, s.ring.Config.FS, filepath.Join(s.cfg.Data, "hosts"), s.host.Now, s.clock.Now)
 	s.Publisher = copies.NewPublisher(copies.Options{
 		Ring: records, Names: s.Names, Name: roster.Entry().GetName(), Self: roster.Self(),
 		Hosts: func() int { return len(roster.View().Hosts()) },

@@ -4,11 +4,13 @@ package store
 
 import (
 	"context"
+	"errors"
 	"path/filepath"
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/loops"
+	"github.com/ipfsring/ipfsring/internal/base/when"
 	"github.com/ipfsring/ipfsring/internal/ring/host"
 	"github.com/ipfsring/ipfsring/internal/ring/machine"
 	"github.com/ipfsring/ipfsring/internal/ring/quorum"
@@ -69,6 +71,7 @@ type Store struct {
 	cfg     Config
 	host    host.Config
 	ring    *host.Host
+	clock   *when.SteadyClock
 	notices *objects.Notices
 	workers *loops.Workers
 }
@@ -85,8 +88,11 @@ type records struct {
 
 // Open returns the store on top of a host's part of the ring.
 func Open(ring *host.Host, cfg Config) (s *Store, err error) {
-	s = &Store{cfg: cfg, host: ring.Config, ring: ring, workers: loops.NewWorkers(ring.Config.Log)}
-	if s.Names, err = names.Open(ring.Disks.Own, names.Options{Now: s.host.Now, History: cfg.History, ReadOnly: s.host.ReadOnly}); err != nil {
+	s = &Store{cfg: cfg, host: ring.Config, ring: ring, clock: when.NewSteadyClock(ring.Config.Now), workers: loops.NewWorkers(ring.Config.Log)}
+	// The trash expires by the same clock as the history.
+	ring.Collector.Now = s.clock.Now
+	s.Names, err = names.Open(ring.Disks.Own, names.Options{Now: s.host.Now, SteadyNow: s.clock.Now, History: cfg.History, ReadOnly: s.host.ReadOnly})
+	if err != nil {
 		return nil, err
 	}
 	if ring.Disks.Own.Lossy() && !s.host.ReadOnly {
@@ -115,11 +121,12 @@ func Open(ring *host.Host, cfg Config) (s *Store, err error) {
 	s.Trash.Watch(s.Namespace)
 	s.Snapshots = &folder.Snapshotter{Names: s.Names, Namespace: s.Namespace, Files: s.Objects}
 	s.History = &history.Keeper{
-		Names: s.Names, Namespace: s.Namespace, Files: s.Objects, Trash: s.Trash, Length: cfg.History, Workers: s.workers, Now: s.host.Now,
+		Names: s.Names, Namespace: s.Namespace, Files: s.Objects, Trash: s.Trash, Length: cfg.History,
+		Workers: s.workers, Now: s.host.Now, Clock: s.clock,
 	}
 	s.Indexer = &search.Indexer{Ring: records, Origin: s.Publisher.Origin, Host: ring.Roster.Entry().GetName(), Names: s.Names, Log: s.host.Log}
 	s.Searcher = search.Searcher{Ring: ring.Reader, Files: catalog, Host: s.Indexer.Host, Upgraded: s.Indexer.Upgraded}
-	s.Pruner = &gc.Pruner{Hosts: s.Hosts, Copies: s.Others, Files: catalog, Trash: s.Trash, Folders: s.Folders, Now: s.host.Now}
+	s.Pruner = &gc.Pruner{Hosts: s.Hosts, Copies: s.Others, Files: catalog, Trash: s.Trash, Folders: s.Folders, Now: s.host.Now, SteadyNow: s.clock.Now}
 	s.Collector = &gc.Collector{Hosts: s.Hosts, Garbage: garbage, Workers: s.workers}
 	s.Scrubber = &check.Scrubber{
 		Subject: check.Subject{Files: catalog, Trash: s.Trash, Folders: s.Folders, Names: s.Names},
@@ -127,7 +134,7 @@ func Open(ring *host.Host, cfg Config) (s *Store, err error) {
 		Every: cfg.ScrubEvery, ReadOnly: s.host.ReadOnly, Workers: s.workers, Now: s.host.Now,
 	}
 	s.Checker = &check.Checker{Converge: ring.Driver.Converge, Machines: ring.Health.Machines, Hosts: s.Hosts, Scrubber: s.Scrubber}
-	return s, s.Scrubber.Load()
+	return s, errors.Join(s.History.Load(), s.Scrubber.Load())
 }
 
 func (s *Store) contentOptions() content.Options {

@@ -56,7 +56,7 @@ func (u upkeep) Survey(ctx context.Context, req *wire.SurveyRequest) (*wire.Surv
 		return nil, err
 	}
 	if !nextExpiry.IsZero() {
-		u.Collector.Garbage.Set(nextExpiry.Sub(u.host.Now()))
+		u.Collector.Garbage.Set(nextExpiry.Sub(u.clock.Now()))
 	}
 	err = u.Names.EmptyTrash(req.GetEverything())
 	if err == nil && req.GetEverything() && !u.host.ReadOnly {

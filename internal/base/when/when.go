@@ -1,4 +1,5 @@
-// Package when reads times and lengths of time as people type them.
+// Package when reads times and lengths of time as people type them, and
+// keeps the clock by which things expire.
 package when
 
 import (

@@ -32,7 +32,8 @@ type Cache struct {
 	ring Ring
 	fs   disk.FS
 	dir  string
-	now  func() time.Time
+	// now and steadyNow are as in names.Options.
+	now, steadyNow func() time.Time
 
 	mu     sync.Mutex // guards the rest
 	group  *blobstore.Group
@@ -51,8 +52,8 @@ type cached struct {
 }
 
 // NewCache returns a cache that keeps its stores in dir.
-func NewCache(ring Ring, fs disk.FS, dir string, now func() time.Time) *Cache {
-	return &Cache{ring: ring, fs: fs, dir: dir, now: now, byHost: map[string]*cached{}}
+func NewCache(ring Ring, fs disk.FS, dir string, now, steadyNow func() time.Time) *Cache {
+	return &Cache{ring: ring, fs: fs, dir: dir, now: now, steadyNow: steadyNow, byHost: map[string]*cached{}}
 }
 
 // Heads lists the copies that the ring has.
@@ -183,7 +184,7 @@ func (c *Cache) load(ctx context.Context, entry *cached, head record.Head) error
 	if err != nil {
 		return err
 	}
-	tree, err := names.Open(store, names.Options{Now: c.now, History: names.Forever, ReadOnly: true})
+	tree, err := names.Open(store, names.Options{Now: c.now, SteadyNow: c.steadyNow, History: names.Forever, ReadOnly: true})
 	if err != nil {
 		return err
 	}

@@ -24,7 +24,8 @@ type Pruner struct {
 	Files   *objects.Catalog
 	Trash   *objects.Trash
 	Folders *folder.Reader
-	Now     func() time.Time
+	// Now gives removals their time, and SteadyNow tells how old a file is.
+	Now, SteadyNow func() time.Time
 }
 
 // Prune moves to the trash what was only ever written under names that are now
@@ -41,7 +42,7 @@ func (p *Pruner) Prune(ctx context.Context, req api.PruneRequest, report func(ob
 			return err
 		}
 		// A file that was stored or restored lately has not been without names for longer.
-		recent := req.OlderThan > 0 && file.Latest() > record.Stamp(max(p.Now().Add(-req.OlderThan).UnixMilli(), 0))
+		recent := req.OlderThan > 0 && file.Latest() > record.Stamp(max(p.SteadyNow().Add(-req.OlderThan).UnixMilli(), 0))
 		if !file.IsPinned() && !recent {
 			c.add(file)
 		}

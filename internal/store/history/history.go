@@ -16,17 +16,24 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/ipfsring/ipfsring/internal/base/codec"
 	"github.com/ipfsring/ipfsring/internal/base/digest"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/base/loops"
+	"github.com/ipfsring/ipfsring/internal/base/when"
 	"github.com/ipfsring/ipfsring/internal/ring/record"
 	"github.com/ipfsring/ipfsring/internal/store/names"
 	"github.com/ipfsring/ipfsring/internal/store/namespace"
 	"github.com/ipfsring/ipfsring/internal/store/objects"
 )
 
-// renewAtOnce is how many files are renewed side by side.
-const renewAtOnce = 16
+const (
+	// renewAtOnce is how many files are renewed side by side.
+	renewAtOnce = 16
+	// noteClock has a time of the steady clock, in seconds. It is renewed after clockNoteAge.
+	noteClock    names.Note = "clock"
+	clockNoteAge            = 12 * time.Hour
+)
 
 // A Keeper reverts, tags and expires one host's names. It is safe for concurrent use.
 type Keeper struct {
@@ -38,9 +45,24 @@ type Keeper struct {
 	Length  time.Duration
 	Workers *loops.Workers
 	Now     func() time.Time
+	// Clock is the one by which the names expire. The keeper carries it over a restart.
+	Clock *when.SteadyClock
 
 	// busy is held by each revert, tag of an earlier moment, and expiry.
 	busy sync.Mutex
+	// noted is the time in noteClock. busy guards it.
+	noted time.Time
+}
+
+// Load tells the clock where the last run left it. It must come before anything asks what has expired.
+func (k *Keeper) Load() error {
+	note, err := k.Names.Note(noteClock)
+	r := codec.NewReader(note)
+	if seconds := r.Int(); r.Done() {
+		k.noted = time.Unix(seconds, 0)
+		k.Clock.Resume(k.noted)
+	}
+	return err
 }
 
 // Pause waits for the revert or tag that is under way, and keeps others from beginning until resume is called.
@@ -81,7 +103,20 @@ func (k *Keeper) Tag(ctx context.Context, name string, of names.View, lifetime t
 func (k *Keeper) Expire(ctx context.Context) error {
 	k.busy.Lock()
 	defer k.busy.Unlock()
+	k.saveClock()
 	return k.Names.History().Expire(ctx)
+}
+
+func (k *Keeper) saveClock() {
+	now := k.Clock.Now()
+	if now.Sub(k.noted).Abs() < clockNoteAge {
+		return
+	}
+	// If this fails, as on a full disk, the next pass tries again.
+	err := k.Names.SetNote(noteClock, codec.AppendInt(nil, max(now.Unix(), 0)))
+	if err == nil {
+		k.noted = now
+	}
 }
 
 // Collect is Expire, and also forgets what is known of content that has gone for good.

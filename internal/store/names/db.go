@@ -242,5 +242,5 @@ func (d *db) state(key string) (Stamp, error) {
 	return value, err
 }
 
-// ago returns the stamp of some time before the clock's.
-func (d *db) ago(age time.Duration) Stamp { return StampOf(d.Now().Add(-age)) }
+// ago returns the stamp of some time before the steady clock's.
+func (d *db) ago(age time.Duration) Stamp { return StampOf(d.SteadyNow().Add(-age)) }

@@ -41,7 +41,7 @@ func decodeTagged(entry blobstore.Entry) Tag {
 // Tags are the tags of one tree. One that has expired is not there.
 type Tags struct{ db *db }
 
-func (t Tags) isLive(tag Tag) bool { return tag.Expires == 0 || tag.Expires > StampOf(t.db.Now()) }
+func (t Tags) isLive(tag Tag) bool { return tag.Expires == 0 || tag.Expires > t.db.ago(0) }
 
 // CheckTagName returns why a tag cannot have a name, or nil.
 func CheckTagName(name string) error {

@@ -155,7 +155,7 @@ func (x *tx) folderFor(link Link, path string, owner *Inode) Ino {
 // EmptyTrash forgets the names that have expired, or all of them.
 func (t *Tree) EmptyTrash(everything bool) error {
 	return eachEntry(t.db.store, tableTrash, nil, nil, func(entry blobstore.Entry) error {
-		expired := func(m Moved) bool { return everything || m.expires <= t.db.Now().UnixMilli() }
+		expired := func(m Moved) bool { return everything || m.expires <= t.db.SteadyNow().UnixMilli() }
 		if m, _ := decodeMoved(entry); !expired(m) {
 			return nil
 		}

@@ -31,7 +31,8 @@ const Forever time.Duration = math.MaxInt64
 
 // Options adjust Open.
 type Options struct {
-	Now func() time.Time
+	// Now gives changes their times, and SteadyNow decides what has expired. It is Now if it is nil.
+	Now, SteadyNow func() time.Time
 	// History is how long every moment can be read.
 	History time.Duration
 	// ReadOnly refuses changes, except those that Journal.Apply brings.
@@ -46,6 +47,9 @@ type Tree struct{ View }
 // that was cut short, and drops the files that were never closed: they would
 // pass for empty ones.
 func Open(store *blobstore.Store, o Options) (*Tree, error) {
+	if o.SteadyNow == nil {
+		o.SteadyNow = o.Now
+	}
 	t := &Tree{View{&db{store: store, Options: o, stale: make(chan struct{}, 1)}, Present}}
 	if err := t.load(); err != nil {
 		return nil, err
