@@ -2,9 +2,12 @@ package store
 
 import (
 	"context"
+	"fmt"
 	"path/filepath"
 	"slices"
 	"time"
+
+	"github.com/zeebo/xxh3"
 
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
 	"github.com/ipfsring/ipfsring/internal/store/copies"
@@ -24,6 +27,13 @@ func (s *Store) openCopies(records records) {
 	s.Publisher = copies.NewPublisher(copies.Options{
 		Ring: records, Names: s.Names, Name: roster.Entry().GetName(), Self: roster.Self(),
 		Hosts: func() int { return len(roster.View().Hosts()) },
+		Machines: func() uint64 {
+			var all []byte
+			for _, m := range roster.View().Members {
+				all = fmt.Appendln(all, m.HostID, m.Name, m.ID)
+			}
+			return xxh3.Hash(all)
+		},
 		Shared: func() bool {
 			v := roster.View()
 			return len(v.Hosts()) > 1 || v.All.Zones() > 1

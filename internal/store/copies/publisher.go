@@ -24,6 +24,8 @@ const (
 	noteHead names.Note = "copy"
 	// noteAside has the key and size of the folder of replaced names, until it has its label.
 	noteAside names.Note = "aside"
+	// noteVerified has the value of Options.Machines and the time when the copy was last read whole.
+	noteVerified names.Note = "verified"
 )
 
 // Options say whose names a Publisher keeps on which ring.
@@ -35,6 +37,8 @@ type Options struct {
 	Self record.HostID
 	// Hosts counts the ring's hosts.
 	Hosts func() int
+	// Machines returns a hash of the ring's machines.
+	Machines func() uint64
 	// Shared reports whether the ring has another host or zone. Until it has, no copy is made.
 	Shared func() bool
 	// Copied records, outside the names, that they can be had again.
