@@ -82,6 +82,12 @@ func (s *Store) Sync(ctx context.Context) error {
 	return s.ring.Syncer.Sync(ctx)
 }
 
+// ForgetHost drops the names of a removed host. Their words go first, so that a call
+// which is cut short can be made again, and no later host of that name gets them.
+func (s *Store) ForgetHost(ctx context.Context, host string) error {
+	return s.Others.Forget(ctx, host, func() error { return s.Indexer.Withdraw(ctx, host) })
+}
+
 // disks is the store as the namespace syncs it.
 type disks struct{ *Store }
 

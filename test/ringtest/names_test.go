@@ -255,6 +255,32 @@ func TestARemovedHostKeepsItsFilesUntilItIsForgotten(t *testing.T) {
 	}
 }
 
+func TestTheWordsOfAForgottenHostDoNotComeBackWithItsName(t *testing.T) {
+	t.Parallel()
+	r := newRing(t, 3, twoMachines)
+	a, old := r.hosts[0], r.hosts[2]
+	old.write("quarterly Report2026", []byte("figures"))
+	a.write("report", []byte("figures"))
+	a.store.Index(r.ctx)
+	_, err := a.service().RemoveHost(r.ctx, "h2", false, nil)
+	rig.Must(t, err)
+	r.forget(old)
+	a.finds("report", 2)
+	rig.Must(t, a.service().ForgetHost(r.ctx, "h2"))
+
+	namesake := r.add(0)
+	namesake.cfg.Name = "h2"
+	namesake.open().start().write("yearly", []byte("more figures"))
+	namesake.store.Index(r.ctx)
+	namesake.sync()
+	for _, h := range []*host{a, namesake} {
+		h.finds("quarterly", 0)
+		h.finds("quart*", 0)
+		h.finds("report", 1)
+		h.finds("yearly", 1)
+	}
+}
+
 func TestARemovalNamesTheTagsOfEveryHost(t *testing.T) {
 	t.Parallel()
 	r := newRing(t, 4, twoMachines)

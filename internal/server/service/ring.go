@@ -131,7 +131,7 @@ func (s ringService) ForgetHost(ctx context.Context, name string) error {
 	if slices.ContainsFunc(members, func(peer membership.Peer) bool { return peer.Name == name }) {
 		return fault.Refused.Errorf("host %q is still in the ring; `ipfsring ctl host remove` comes first", name)
 	}
-	return s.store.Others.Forget(ctx, name)
+	return s.store.ForgetHost(ctx, name)
 }
 
 func (s ringService) SetReplicas(ctx context.Context, replicas int) (err error) {

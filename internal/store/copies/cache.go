@@ -214,9 +214,12 @@ func (c *Cache) newSpec() (*blobstore.Group, blobstore.Spec, error) {
 	return c.group, blobstore.Spec{ID: c.stores, Dir: filepath.Join(c.dir, strconv.FormatUint(c.stores, 10))}, nil
 }
 
-// Forget drops the ring's copy of a host's names.
-func (c *Cache) Forget(ctx context.Context, host string) error {
+// Forget drops the ring's copy of a host's names, if there is one and first succeeds.
+func (c *Cache) Forget(ctx context.Context, host string, first func() error) error {
 	head, err := c.head(ctx, host)
+	if err == nil {
+		err = first()
+	}
 	for head.HasCopy() && err == nil {
 		head, err = c.ring.PutHead(ctx, record.Head{Stamp: head.Stamp.After(c.now()), Name: host})
 	}

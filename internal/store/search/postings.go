@@ -23,23 +23,27 @@ type visitor func(record.Item, record.Posting) error
 // nameOf returns what the postings of one name have in common: the file's key, and the name's number.
 func nameOf(item record.Item) []byte { return item.Name[len(digest.Key{}):] }
 
-// eachName reads the whole index, and visits each name once: under its first word.
-func eachName(ctx context.Context, ring scanner, visit visitor) error {
+// eachPosting reads the whole index.
+func eachPosting(ctx context.Context, ring scanner, visit visitor) error {
 	for item, err := range ring.Scan(ctx, record.Words, nil, "") {
 		if err := cmp.Or(err, ctx.Err()); err != nil {
 			return err
 		}
 		posting, err := record.DecodePosting(item.Meta)
+		if err == nil {
+			err = visit(item, posting)
+		}
 		if err != nil {
 			return err
 		}
-		if first := words.Split(posting.Path); len(first) > 0 && record.WordHash(first[0]) == digest.Key(item.Name) {
-			if err := visit(item, posting); err != nil {
-				return err
-			}
-		}
 	}
 	return nil
+}
+
+// isFirstWord picks one of the postings of each name.
+func isFirstWord(item record.Item, posting record.Posting) bool {
+	all := words.Split(posting.Path)
+	return len(all) > 0 && record.WordHash(all[0]) == digest.Key(item.Name)
 }
 
 // A page has a posting of every name that may match, from some place in the

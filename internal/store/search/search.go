@@ -61,7 +61,12 @@ func (s Searcher) Search(ctx context.Context, query words.Query, row func(api.Ma
 	if len(whole) > 0 && s.Upgraded() {
 		err = s.eachCandidate(ctx, whole, consider)
 	} else {
-		err = eachName(ctx, s.Ring, consider)
+		err = eachPosting(ctx, s.Ring, func(item record.Item, posting record.Posting) error {
+			if !isFirstWord(item, posting) {
+				return nil
+			}
+			return consider(item, posting)
+		})
 	}
 	// What was found before a part of the ring failed to answer is still reported.
 	return cmp.Or(r.flush(ctx), err)
@@ -79,7 +84,7 @@ type reporter struct {
 	forgotten map[string]bool
 }
 
-// isForgotten reports whether a host's names were dropped. Only that host could have withdrawn their words.
+// isForgotten reports whether a host's names were dropped. A machine that was down then may still have words of them.
 func (r *reporter) isForgotten(ctx context.Context, host string) bool {
 	forgotten, known := r.forgotten[host]
 	if !known && host != r.Host {

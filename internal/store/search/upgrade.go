@@ -61,10 +61,8 @@ func (x *Indexer) RunUpgrade(ctx context.Context) {
 // whole words only. It covers the whole ring, since a name's host may have left.
 // The new postings keep their stamps, so whatever that host has said since outranks them.
 func (x *Indexer) Upgrade(ctx context.Context) error {
-	const batchSize = 1024
-	var items []record.Item
-	err := eachName(ctx, x.Ring, func(item record.Item, posting record.Posting) error {
-		if posting.Host != "" {
+	return x.revise(ctx, func(item record.Item, posting record.Posting) (items []record.Item) {
+		if posting.Host != "" || !isFirstWord(item, posting) {
 			return nil
 		}
 		indexed := words.Split(posting.Path)
@@ -73,6 +71,26 @@ func (x *Indexer) Upgrade(ctx context.Context) error {
 				items = append(items, record.Item{Name: append(hash[:], nameOf(item)...), Meta: posting.Encode()})
 			}
 		}
+		return items
+	})
+}
+
+// Withdraw takes the words of a removed host's names out of the index.
+func (x *Indexer) Withdraw(ctx context.Context, host string) error {
+	return x.revise(ctx, func(item record.Item, posting record.Posting) []record.Item {
+		if posting.Host != host {
+			return nil
+		}
+		return []record.Item{{Name: slices.Clone(item.Name), Meta: record.Posting{Stamp: posting.Stamp + 1}.Encode()}}
+	})
+}
+
+// revise reads the whole index, and writes what change makes of each posting.
+func (x *Indexer) revise(ctx context.Context, change func(record.Item, record.Posting) []record.Item) error {
+	const batchSize = 1024
+	var items []record.Item
+	err := eachPosting(ctx, x.Ring, func(item record.Item, posting record.Posting) error {
+		items = append(items, change(item, posting)...)
 		if len(items) < batchSize {
 			return nil
 		}
