@@ -12,7 +12,10 @@ import (
 )
 
 // DaemonUID and DaemonGID own whatever has no owner of its own.
-var DaemonUID, DaemonGID = uint32(os.Getuid()), uint32(os.Getgid())
+var (
+	DaemonUID = uint32(os.Getuid())
+	DaemonGID = uint32(os.Getgid())
+)
 
 // A source reads versioned tables: it is a snapshot or a transaction.
 type source interface {
