@@ -12,6 +12,7 @@ type When string
 // mount's root. A moment that the history does not reach is fault.NotFound.
 type History interface {
 	// Changes reports the changes at and under a path, which may be gone, newest first.
+	// The path may lie under .hosts/NAME, and the names in the rows then do too.
 	Changes(ctx context.Context, req ChangesRequest, row func(Change) error) error
 	// Revert makes a path what it was, as one change, and reports what that did.
 	// It returns when the change is on disk and shows in the mount.

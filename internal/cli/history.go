@@ -21,7 +21,8 @@ func historyCommand(c *console, daemons *finder) *cobra.Command {
 		Use:   "history [PATH]",
 		Short: "List the changes to names, newest first",
 		Long: `List the changes at and under PATH, which may be gone, newest first. Each line's
-time opens that version at .at/TIME in the mount.
+time opens that version at .at/TIME in the mount. A PATH under .hosts/NAME gives
+that host's changes, which open at .hosts/NAME/.at/TIME.
 
 ` + whenHelp,
 		Example: "  ipfsring ctl history data/table.csv\n  ipfsring ctl history --since 1h",

@@ -77,8 +77,9 @@ func startHosts(ts *testscript.TestScript, _ bool, names []string) {
 	var stopLast func() error
 	for _, name := range names {
 		cfg := daemon.Config{
-			Flags:  host.Flags{Data: ts.MkAbs(name), Name: name, Machines: 3, RepairAfter: api.DefaultRepairAfter},
-			Listen: rig.FreeAddress(), Join: join, SecretFile: secret,
+			Flags:   host.Flags{Data: ts.MkAbs(name), Name: name, Machines: 3, RepairAfter: api.DefaultRepairAfter},
+			History: api.DefaultHistory,
+			Listen:  rig.FreeAddress(), Join: join, SecretFile: secret,
 		}
 		stop, err := startDaemon(cfg)
 		ts.Check(err)

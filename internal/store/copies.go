@@ -93,6 +93,11 @@ type disks struct{ *Store }
 
 func (d disks) SyncOthers(ctx context.Context) error { return d.ring.Syncer.SyncOthers(ctx) }
 
+// NamesOf returns the names of any host, as .hosts shows them.
+func (s *Store) NamesOf(ctx context.Context, host string) (*names.Tree, error) {
+	return hostNames{s}.Tree(ctx, host)
+}
+
 // hostNames is the store as .hosts shows it.
 type hostNames struct{ *Store }
 

@@ -36,7 +36,24 @@ func (s historyService) ownPath(name api.Name) (string, error) {
 	return clean, nil
 }
 
-func (s historyService) since(text api.When) (names.Stamp, error) {
+// inHost matches a clean path among the names of any host.
+var inHost = regexp.MustCompile(`^\.hosts/([^/]+)(?:/|$)`)
+
+// historyOf returns the history that has a path, and splits the path into the top of that host's names and the rest.
+func (s historyService) historyOf(ctx context.Context, name api.Name) (past names.History, top string, rest api.Name, err error) {
+	clean := path.Clean(strings.TrimLeft(string(name), "/"))
+	match := inHost.FindStringSubmatch(clean)
+	if match == nil || !s.store.Namespace.IsReserved(names.Link{Parent: names.Root, Name: ".hosts"}) {
+		return s.store.Names.History(), "", name, nil
+	}
+	tree, err := s.store.NamesOf(ctx, match[1])
+	if err != nil {
+		return past, "", "", err
+	}
+	return tree.History(), match[0], api.Name(clean[len(match[0]):]), nil
+}
+
+func (s historyService) since(past names.History, text api.When) (names.Stamp, error) {
 	if text == "" {
 		return 0, nil
 	}
@@ -44,24 +61,31 @@ func (s historyService) since(text api.When) (names.Stamp, error) {
 	if ago, err := when.Duration(string(text)); err == nil {
 		return names.StampOf(s.store.History.Now().Add(-ago)), nil
 	}
-	moment, err := s.store.Names.History().Find(string(text))
+	moment, err := past.Find(string(text))
 	return moment.Stamp(), err
 }
 
 func (s historyService) Changes(ctx context.Context, req api.ChangesRequest, row func(api.Change) error) error {
-	top, err := s.ownPath(req.Path)
+	past, top, rest, err := s.historyOf(ctx, req.Path)
 	if err != nil {
 		return err
 	}
-	since, err := s.since(req.Since)
+	under, err := s.ownPath(rest)
 	if err != nil {
 		return err
 	}
-	return s.store.Names.History().Changes(top, since, func(c names.Change) error {
+	since, err := s.since(past, req.Since)
+	if err != nil {
+		return err
+	}
+	return past.Changes(under, since, func(c names.Change) error {
 		change := api.Change{
-			Time: c.Stamp.Time(), Name: shownPath(c.Path), Change: api.ChangeKind(c.Kind), From: api.Name(c.From),
+			Time: c.Stamp.Time(), Name: shownPath(path.Join(top, c.Path)), Change: api.ChangeKind(c.Kind),
 			Kind: cmp.Or(kinds[c.Inode.Mode&syscall.S_IFMT], api.KindOther), Size: c.Inode.Size,
 			Stored: s.store.Namespace.IsStored(ctx, &c.Inode),
+		}
+		if c.From != "" {
+			change.From = api.Name(path.Join(top, c.From))
 		}
 		if c.Inode.HasContent() {
 			change.Key = api.Ref(c.Inode.Key)

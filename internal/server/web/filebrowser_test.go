@@ -285,3 +285,30 @@ func fitsAPhone(t *testing.T, page *tab, _ *site, files *servicetest.Service) {
 	page.eval("history.back()")
 	page.await(`document.activeElement.className + " " + document.querySelector("#browser").inert`, "entry false")
 }
+
+func TestTheFileBrowserShowsThePastOfAnotherHost(t *testing.T) {
+	ring := rig.StartRing(t, 2, "--http", "127.0.0.1:0")
+	here, there := ring.Hosts[0], ring.Hosts[1]
+	there.Shell("cd $M && mkdir past && echo first plan > past/draft && mv past/draft past/plan.txt && echo second plan > past/plan.txt && echo x > past/gone && rm past/gone")
+	there.Ctl("status", "--wait")
+	rig.Eventually(t, "the removal to show on the first host", func() bool {
+		return strings.Contains(here.Ctl("history", ".hosts/h1/past"), "removed")
+	})
+
+	page := openDashboard(t, signInURL(t, here))
+	page.visit("#/names/.hosts/h1/past?open=plan.txt")
+	page.awaitText("#preview", "second plan")
+	page.await(howMany("#versions li"), "2")
+	page.awaitText("#versions", "Renamed from .hosts/h1/past/draft")
+	page.await(howMany("#versions button"), "0")
+	page.screenshot("other-host")
+	page.click("#versions li:last-child a")
+	page.awaitText("#preview", "first plan")
+	page.await(howMany("#revert-file"), "0")
+
+	page.visit("#/names/.hosts/h1/past?history=1")
+	page.awaitText("#changes li:first-child", "goneRemoved")
+	page.await(howMany("#changes button"), "0")
+	page.click("#changes a")
+	page.awaitRows("gone plan.txt")
+}

@@ -5,7 +5,7 @@ import { get } from "../api.js";
 import { html, later } from "../dom.js";
 import { bytes, exactTime, timeTag, visible } from "../format.js";
 import { icon } from "../icons.js";
-import { atMoment, entryLink, folderLink, isOwn, join, pathOf, placeOf } from "./place.js";
+import { atMoment, entryLink, folderLink, hasHistory, isOwn, pathOf, placeOf } from "./place.js";
 import { revert } from "./restore.js";
 import { covering } from "./width.js";
 
@@ -36,18 +36,19 @@ const earliest = ({ before }, row, restorable) => html("li", {},
 
 /** The versions of the file in a row, newest first. */
 export async function versions(row, { read_only }) {
-  if (!isOwn(row.path)) return null;
+  if (!hasHistory(row.path)) return null;
+  const writable = !read_only && isOwn(row.path);
   const path = atMoment(row.path);
   const answer = await get("/api/history", { path });
   const changes = answer.changes.filter(change => change.name === path);
   // The newest change is what the name leads to now.
-  const restorable = change => !read_only && change !== changes[0] && (change.key !== changes[0].key || changes[0].change === "removed");
+  const restorable = change => writable && change !== changes[0] && (change.key !== changes[0].key || changes[0].change === "removed");
   const { when } = placeOf(row.path);
   const shown = when && (changes.find(change => change.time === when) ?? changes.find(change => change.key === row.key));
   return changes.length > 0 && section("versions", "Versions",
     html("ol", { class: "events" },
       changes.map(change => version(change, row, { shown: change === shown, restorable: restorable(change) })),
-      !answer.more && changes.at(-1).change === "changed" && earliest(changes.at(-1), row, !read_only)),
+      !answer.more && changes.at(-1).change === "changed" && earliest(changes.at(-1), row, writable)),
     moreNote(answer.more));
 }
 
@@ -88,11 +89,11 @@ async function changes(path) {
     // What was removed is shown as it last was.
     const when = change.change === "removed" ? change.before : change.time;
     const inside = folder && change.name.startsWith(`${folder}/`) ? change.name.slice(folder.length + 1) : change.name;
-    const link = (change.kind === "folder" ? folderLink : entryLink)(join(".at", when, change.name));
+    const link = (change.kind === "folder" ? folderLink : entryLink)(atMoment(change.name, when));
     return html("li", {},
       html(change.gone ? "span" : "a", { class: "name", href: change.gone ? undefined : link }, visible(inside || "This host")),
       html("span", { class: "muted" }, verbs[change.change], change.from && ` from ${visible(change.from)}`, " · ", timeTag(change.time), change.gone && " · its content is gone"),
-      change.change === "removed" && !change.gone && !answer.read_only && restoreButton(change.name, when));
+      change.change === "removed" && !change.gone && !answer.read_only && isOwn(path) && restoreButton(change.name, when));
   };
   if (!answer.changes.length) return html("p", { class: "muted" }, "Nothing has changed here within the history.");
   return [html("ol", { class: "events" }, answer.changes.map(item)), moreNote(answer.more)];
@@ -102,5 +103,5 @@ async function changes(path) {
 export const folderHistory = path => [
   section("times", "See this folder as it was", timeForm(path)),
   section("tags", "Tags", later(tags(path))),
-  isOwn(path) && section("changes", "Changes", later(changes(path))),
+  hasHistory(path) && section("changes", "Changes", later(changes(path))),
 ];

@@ -26,11 +26,14 @@ export const pathOf = ({ host, when, folder, names }) =>
 /** The same path at another moment, or without `when` in the present. */
 export const atMoment = (path, when) => pathOf({ ...placeOf(path), when });
 
-/** Whether a path is among this host's names, in the present or the past. */
-export function isOwn(path) {
-  const { host, folder, names } = placeOf(path);
-  return !host && !folder && ![".hosts", ".at", ".names", ".folders"].includes(names[0]);
+/** Whether a path is among the names of any host, in the present or the past. */
+export function hasHistory(path) {
+  const { folder, names } = placeOf(path);
+  return !folder && ![".hosts", ".at", ".names", ".folders"].includes(names[0]);
 }
+
+/** Whether it is among this host's, which alone can be changed. */
+export const isOwn = path => hasHistory(path) && !placeOf(path).host;
 
 /** Whether files that are added at an address get names there. */
 export const takesNames = ({ view, path }) => view === "names" && isOwn(path) && !placeOf(path).when;
