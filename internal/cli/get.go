@@ -54,8 +54,8 @@ func getCommand(c *console, daemons *finder) *cobra.Command {
 		Long: `Write a file's bytes to standard output, or to a file that appears only once it
 is whole. -o FILE replaces a file that is there; -o DIR/, -O and -r replace nothing.
 
-With -r, a folder of names is copied out as by cp -a, with its modes, times and
-links, and for root its owners. A stored folder has only the executable bit.`,
+With -r, a folder of names is copied out with its modes, times and links, and
+for root its owners. A stored folder has only the executable bit.`,
 		Example: `  ipfsring ctl get 9f2c41 > report.pdf
   ipfsring ctl get -O docs/report.pdf
   ipfsring ctl get -o ~/Downloads/ 5d41c0/2026/beach.jpg

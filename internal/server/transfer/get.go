@@ -19,7 +19,7 @@ import (
 
 // Restore writes the folder's contents into dir, which is created if it is
 // missing. It replaces nothing that is there, and leaves nothing if it fails.
-// Of a folder of names it keeps what cp -a would.
+// Of a folder of names it keeps the modes, times, hard links and owners.
 func (f *Folder) Restore(ctx context.Context, dir string, progress api.OnProgress) error {
 	names := lists.Map(f.top.children, func(child *entry) string { return string(child.Name) })
 	_, err := os.Stat(dir)
