@@ -146,8 +146,8 @@ func TestAWriteOutranksARemovalThatItsHostMissed(t *testing.T) {
 
 func TestAFailedFirstAttemptDoesNotKeepAnInterimVersion(t *testing.T) {
 	t.Parallel()
-	r := newRing(t, 2, ringhost.Flags{Machines: 1, RepairAfter: time.Hour})
-	r.lostReplies.Store(1)
+	r := newRing(t, 3, ringhost.Flags{Machines: 1, RepairAfter: time.Hour})
+	r.lostReplies.Store(2)
 	claim := r.hosts[0].claim([]byte("interim"))
 	if gone := claim.Withdraw(); !gone || !claim.New {
 		t.Errorf("the version was new: %t, and has gone: %t", claim.New, gone)
