@@ -10,6 +10,7 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
+	"github.com/ipfsring/ipfsring/internal/base/buffers"
 	"github.com/ipfsring/ipfsring/internal/base/digest"
 	"github.com/ipfsring/ipfsring/internal/base/disk"
 )
@@ -48,6 +49,15 @@ type load struct {
 	done chan struct{}
 	data []byte
 	err  error
+	// users counts the cache, the goroutine that fills it, and each read.
+	users atomic.Int32
+}
+
+// release gives the buffer back after its last user.
+func (l *load) release() {
+	if l.users.Add(-1) == 0 {
+		buffers.Put(l.data)
+	}
 }
 
 type cached struct {
@@ -58,7 +68,7 @@ type cached struct {
 func newCache(ctx context.Context, ring Ring, dir string, limit int64) *cache {
 	c := &cache{ctx: ctx, ring: ring, dir: dir, limit: limit, pendingWrites: make(chan struct{}, maxPendingWrites), files: map[digest.Key]int{}}
 	// An LRU refuses only a size below 1.
-	c.memory, _ = simplelru.NewLRU[digest.Hash, *load](inMemory, nil)
+	c.memory, _ = simplelru.NewLRU[digest.Hash, *load](inMemory, func(_ digest.Hash, gone *load) { gone.release() })
 	c.disk, _ = simplelru.NewLRU(math.MaxInt32, func(hash digest.Hash, gone cached) {
 		c.size -= gone.size
 		c.files[gone.file]--
@@ -80,20 +90,31 @@ func (c *cache) close() {
 	c.disk.Purge()
 }
 
-func (c *cache) get(hash digest.Hash, file digest.Key) ([]byte, error) {
-	l := c.prefetch(hash, file)
+// read fills dst from an offset in a fragment.
+func (c *cache) read(at ref, file digest.Key, dst []byte, offset int64) error {
+	l := c.acquire(at.hash, file)
+	defer l.release()
 	<-l.done
-	return l.data, l.err
+	if l.err != nil {
+		return l.err
+	}
+	if int64(len(l.data)) != at.size {
+		return errBadIndex
+	}
+	copy(dst, l.data[offset:])
+	return nil
 }
 
-// prefetch starts to bring a fragment into memory, unless that has been done.
-func (c *cache) prefetch(hash digest.Hash, file digest.Key) *load {
+// acquire starts to bring a fragment into memory, unless that has been done. The caller must release it.
+func (c *cache) acquire(hash digest.Hash, file digest.Key) *load {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if l, ok := c.memory.Get(hash); ok {
+		l.users.Add(1)
 		return l
 	}
 	l := &load{file: file, done: make(chan struct{})}
+	l.users.Store(3)
 	c.memory.Add(hash, l)
 	_, onDisk := c.disk.Get(hash)
 	c.loads.Go(func() { c.fill(hash, l, onDisk) })
@@ -101,6 +122,7 @@ func (c *cache) prefetch(hash digest.Hash, file digest.Key) *load {
 }
 
 func (c *cache) fill(hash digest.Hash, l *load, onDisk bool) {
+	defer l.release()
 	if onDisk {
 		if data, err := os.ReadFile(c.path(hash)); err == nil && digest.HashOf(data) == hash {
 			c.hits.Add(1)

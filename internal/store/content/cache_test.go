@@ -1,11 +1,14 @@
 package content
 
 import (
+	"bytes"
 	"errors"
+	"math/bits"
 	"os"
 	"path/filepath"
 	"testing"
 
+	"github.com/ipfsring/ipfsring/internal/base/buffers"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
 )
 
@@ -69,4 +72,22 @@ func TestALostFragmentIsAnErrorAndNotTheEnd(t *testing.T) {
 		t.Errorf("read %d bytes with error %v", n, err)
 	}
 	must(t, r.Close())
+}
+
+func TestAFragmentThatIsBeingReadKeepsItsBuffer(t *testing.T) {
+	store, ring := newStore(t, 0)
+	v := storeBytes(t, store, noise(2<<20, 7))
+	ring.remote = true
+	for hash, want := range ring.fragments {
+		l := store.cache.acquire(hash, v.Key)
+		store.cache.loads.Wait()
+		store.Idle()
+		for range 8 {
+			clear(buffers.Get(1 << (bits.Len(uint(cap(l.data))) - 1)))
+		}
+		if !bytes.Equal(l.data, want) {
+			t.Error("the buffer was lent to another")
+		}
+		l.release()
+	}
 }

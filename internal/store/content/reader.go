@@ -115,14 +115,9 @@ func (r *Reader) readIndex(x *index, dst []byte, offset int64, sequential bool) 
 		if r.store.ring.ReadHere(at.hash, part, within) {
 			continue
 		}
-		data, err := r.store.cache.get(at.hash, r.key)
-		if err != nil {
+		if err := r.store.cache.read(at, r.key, part, within); err != nil {
 			return err
 		}
-		if int64(len(data)) != at.size {
-			return errBadIndex
-		}
-		copy(part, data[within:])
 	}
 	return nil
 }
@@ -130,7 +125,7 @@ func (r *Reader) readIndex(x *index, dst []byte, offset int64, sequential bool) 
 func (r *Reader) fetchAhead(refs []ref) {
 	for _, next := range refs[:min(len(refs), readAhead)] {
 		if next.level == 0 && !next.hole && !r.store.ring.ReadHere(next.hash, nil, 0) {
-			r.store.cache.prefetch(next.hash, r.key)
+			r.store.cache.acquire(next.hash, r.key).release()
 		}
 	}
 }

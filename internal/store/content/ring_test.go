@@ -73,7 +73,7 @@ func (r *memoryRing) Fetch(_ context.Context, hash digest.Hash) ([]byte, error) 
 	if r.fragments[hash] == nil {
 		return nil, fault.Damaged
 	}
-	return r.fragments[hash], nil
+	return bytes.Clone(r.fragments[hash]), nil
 }
 
 func (r *memoryRing) Lease(writes []record.WriteID) func() {

@@ -26,7 +26,7 @@ type Ring interface {
 	AddReference(ctx context.Context, hash digest.Hash, write record.WriteID) error
 	// ReadHere reads part of a fragment, if this host has a sound copy.
 	ReadHere(hash digest.Hash, dst []byte, offset int64) bool
-	// Fetch returns a whole fragment from anywhere, verified.
+	// Fetch returns a whole fragment from anywhere, verified, in a buffer that is the caller's.
 	Fetch(ctx context.Context, hash digest.Hash) ([]byte, error)
 	// Lease keeps the fragments of these writes until release is called.
 	Lease(writes []record.WriteID) (release func())
