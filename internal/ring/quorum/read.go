@@ -136,8 +136,8 @@ func (r *Reader) find(ctx context.Context, v *placement.View, table record.Table
 		return want == places || !traits.Table.HasTombstonesOnly()
 	}
 	for i := 0; i < len(rounds) && err == nil && !slices.ContainsFunc(answers, endsSearch); i++ {
-		// Only the nearest machine sends the body.
-		nearest := slices.MinFunc(rounds[i], r.compareNearness)
+		// Only the nearest machine sends the body. Fallbacks come after replicas, and seldom have it.
+		nearest := slices.MinFunc(rounds[i][:min(len(replicas), len(rounds[i]))], r.compareNearness)
 		withBody := want == Body || want == smallBody && !r.Peers.IsLocal(nearest)
 		var more []getAnswer
 		more, err = gather(ctx, r.Peers, rounds[i], func(ctx context.Context, m *placement.Member) (getReply, error) {
@@ -236,7 +236,7 @@ func (r *Reader) get(ctx context.Context, v *placement.View, m *placement.Member
 	return getReply{reply, plain}, err
 }
 
-// Fetch returns a fragment's bytes from the nearest sound copy.
+// Fetch returns a fragment's bytes from the nearest sound copy, in a buffer that is the caller's.
 func (r *Reader) Fetch(ctx context.Context, hash digest.Hash) (body []byte, err error) {
 	err = r.Peers.WithView(ctx, func(v *placement.View) error {
 		reply, err := r.fetch(ctx, v, record.Fragments, v.Space.Position(hash[:]), record.BodyID{Form: record.Whole}, "")
