@@ -72,10 +72,10 @@ func TestAMountReadsItsOwnCopyWhileTombstonesAgree(t *testing.T) {
 	rig.Eventually(t, "a first read that asks no other host", func() bool {
 		seed++
 		key := a.fill(1, 100, seed)[0]
-		return 0 == r.getsFor(func() {
+		return r.getsFor(func() {
 			_, err := b.readAsMount(key)
 			rig.Must(t, err)
-		})
+		}) == 0
 	})
 	large := a.fill(1, 1<<20, 0)[0]
 	r.converge()
@@ -142,18 +142,18 @@ func TestAMountWithoutACopyAsksOnce(t *testing.T) {
 	// An answer lasts for less than a second, which a busy computer may miss.
 	rig.Eventually(t, "a lookup and an open that share a request", func() bool {
 		reader.Reader.NoteRemoval()
-		return 1 == r.getsFor(func() {
+		return r.getsFor(func() {
 			if got, err := reader.readAsMount(key); err != nil || !bytes.Equal(got, data) {
 				t.Fatalf("read %d bytes: %v", len(got), err)
 			}
-		})
+		}) == 1
 	})
 	rig.Eventually(t, "a listing to answer the lookup that follows", func() bool {
 		reader.Reader.NoteRemoval()
 		reader.listed()
-		return 0 == r.getsFor(func() {
+		return r.getsFor(func() {
 			_, err := reader.store.Objects.StatRecent(r.ctx, key)
 			rig.Must(t, err)
-		})
+		}) == 0
 	})
 }

@@ -119,15 +119,15 @@ func (f *fanOut) launch(m *placement.Member) {
 	f.outlived = true
 	f.calls.Go(func() {
 		ctx := f.contexts[m.HostID]
-	if slices.Contains(f.unhurried, m) {
-		ctx = wire.Unhurried(ctx)
-	}
-	expected := f.expected
-	if f.peers.IsLocal(m) {
-		// It comes last, when another host has confirmed the record.
-		expected = nil
-	}
-	outcome, err := f.send(ctx, f.view, m, expected)
+		if slices.Contains(f.unhurried, m) {
+			ctx = wire.Unhurried(ctx)
+		}
+		expected := f.expected
+		if f.peers.IsLocal(m) {
+			// It comes last, when another host has confirmed the record.
+			expected = nil
+		}
+		outcome, err := f.send(ctx, f.view, m, expected)
 		if err == nil && !f.peers.IsLocal(m) {
 			f.syncer.took(&f.receipt, m.HostID)
 		}

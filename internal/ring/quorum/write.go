@@ -258,10 +258,13 @@ func (w *write) usable(m *placement.Member) bool {
 // attempt sends to the first usable machine of each zone, and returns when a quorum has the records.
 func (w *write) attempt(ctx context.Context, v *placement.View) ([]*wire.Outcome, error) {
 	w.down = nil
-	queue, first := v.WriteQueue(v.Space.IDAt(w.records[0].GetPosition()), w.amends, w.usable)
+	id := v.Space.IDAt(w.records[0].GetPosition())
+	queue, first := v.WriteQueue(id, w.amends, w.usable)
 	if w.expected != nil {
 		// A fallback cannot tell what the record was.
-		queue = queue[:first]
+		replicas := v.ReadSet(id)
+		queue = slices.DeleteFunc(queue, func(m *placement.Member) bool { return !slices.Contains(replicas, m) })
+		first = min(first, len(queue))
 	}
 	if zones := placement.CountZones(queue, placement.Any); zones < v.MinCopies {
 		return nil, v.TooFewZones(zones)
