@@ -97,7 +97,9 @@ func (f *fanOut) topUp() {
 	}
 	if missing() <= 0 {
 		for _, m := range f.deferred {
-			f.launch(m)
+			// The write waits for it anyway, and a new goroutine would grow its stack.
+			f.noteAsked(m)
+			f.ask(m)
 		}
 		f.deferred = nil
 	}
@@ -114,25 +116,32 @@ func (f *fanOut) takeNext() {
 }
 
 func (f *fanOut) launch(m *placement.Member) {
+	f.noteAsked(m)
+	f.outlived = true
+	f.calls.Go(func() { f.ask(m) })
+}
+
+func (f *fanOut) noteAsked(m *placement.Member) {
 	f.asked = append(f.asked, m)
 	f.waitingFor = append(f.waitingFor, m)
-	f.outlived = true
-	f.calls.Go(func() {
-		ctx := f.contexts[m.HostID]
-		if slices.Contains(f.unhurried, m) {
-			ctx = wire.Unhurried(ctx)
-		}
-		expected := f.expected
-		if f.peers.IsLocal(m) {
-			// It comes last, when another host has confirmed the record.
-			expected = nil
-		}
-		outcome, err := f.send(ctx, f.view, m, expected)
-		if err == nil && !f.peers.IsLocal(m) {
-			f.syncer.took(&f.receipt, m.HostID)
-		}
-		f.arrivals <- putAnswer{m, outcome, err}
-	})
+}
+
+// ask sends the write to m, and adds its answer to the arrivals.
+func (f *fanOut) ask(m *placement.Member) {
+	ctx := f.contexts[m.HostID]
+	if slices.Contains(f.unhurried, m) {
+		ctx = wire.Unhurried(ctx)
+	}
+	expected := f.expected
+	if f.peers.IsLocal(m) {
+		// It comes last, when another host has confirmed the record.
+		expected = nil
+	}
+	outcome, err := f.send(ctx, f.view, m, expected)
+	if err == nil && !f.peers.IsLocal(m) {
+		f.syncer.took(&f.receipt, m.HostID)
+	}
+	f.arrivals <- putAnswer{m, outcome, err}
 }
 
 // hint notes that the write missed a replica, so that the others hand it on.
