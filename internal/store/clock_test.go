@@ -16,7 +16,7 @@ import (
 func (h *host) tidy(t *testing.T) (pruned []digest.Key) {
 	t.Helper()
 	must(t, h.History.Collect(ctx))
-	_, err := h.Hosts.Local.Survey(ctx, &wire.SurveyRequest{})
+	_, err := h.ring.Peers.LocalUpkeep.Survey(ctx, &wire.SurveyRequest{})
 	must(t, err)
 	must(t, h.Pruner.Prune(ctx, api.PruneRequest{OlderThan: api.DefaultHistory}, func(file objects.Listed) error {
 		pruned = append(pruned, file.Key)

@@ -23,7 +23,6 @@ import (
 	"github.com/ipfsring/ipfsring/internal/store/names"
 	"github.com/ipfsring/ipfsring/internal/store/namespace"
 	"github.com/ipfsring/ipfsring/internal/store/objects"
-	"github.com/ipfsring/ipfsring/internal/store/peers"
 	"github.com/ipfsring/ipfsring/internal/store/search"
 )
 
@@ -65,8 +64,6 @@ type Store struct {
 	// Publisher copies this host's names to the ring, and Others reads the copies of other hosts' names.
 	Publisher *copies.Publisher
 	Others    *copies.Cache
-	// Hosts reaches every host's part in ring-wide work. Its Local is what others call.
-	Hosts *peers.Hosts
 
 	cfg     Config
 	host    host.Config
@@ -104,15 +101,15 @@ func Open(ring *host.Host, cfg Config) (s *Store, err error) {
 	}
 	s.openCopies(records)
 	garbage := loops.NewAlarm()
-	s.Hosts = &peers.Hosts{Members: ring.Peers, Network: s.host.Network, Local: upkeep{s}}
+	ring.Peers.LocalUpkeep = upkeep{s}
 	s.Objects = objects.New(objects.Options{
 		Ring: records, Self: ring.Roster.Self(), Lease: records.Lease, ExpectLease: records.ExpectLease,
 		Content: s.Content, Names: s.Names, Garbage: garbage, Workers: s.workers, Now: s.host.Now,
 	})
 	catalog := &s.Objects.Catalog
-	s.notices = objects.NewNotices(s.Hosts)
+	s.notices = objects.NewNotices(ring.Peers)
 	s.Trash = objects.NewTrash(s.Objects, cfg.Trash, s.notices)
-	s.Follower = &objects.Follower{Trash: s.Trash, Hosts: s.Hosts}
+	s.Follower = &objects.Follower{Trash: s.Trash, Hosts: ring.Peers}
 	s.Folders = folder.NewReader(catalog)
 	s.Namespace = namespace.New(namespace.Config{
 		Names: s.Names, Content: s.Content, Objects: s.Objects, Trash: s.Trash, Folders: s.Folders,
@@ -126,14 +123,14 @@ func Open(ring *host.Host, cfg Config) (s *Store, err error) {
 	}
 	s.Indexer = &search.Indexer{Ring: records, Origin: s.Publisher.Origin, Host: ring.Roster.Entry().GetName(), Names: s.Names, Log: s.host.Log}
 	s.Searcher = search.Searcher{Ring: ring.Reader, Files: catalog, Host: s.Indexer.Host, Upgraded: s.Indexer.Upgraded}
-	s.Pruner = &gc.Pruner{Hosts: s.Hosts, Copies: s.Others, Files: catalog, Trash: s.Trash, Folders: s.Folders, Now: s.host.Now, SteadyNow: s.clock.Now}
-	s.Collector = &gc.Collector{Hosts: s.Hosts, Garbage: garbage, Workers: s.workers}
+	s.Pruner = &gc.Pruner{Hosts: ring.Peers, Copies: s.Others, Files: catalog, Trash: s.Trash, Folders: s.Folders, Now: s.host.Now, SteadyNow: s.clock.Now}
+	s.Collector = &gc.Collector{Hosts: ring.Peers, Garbage: garbage, Workers: s.workers}
 	s.Scrubber = &check.Scrubber{
 		Subject: check.Subject{Files: catalog, Trash: s.Trash, Folders: s.Folders, Names: s.Names},
 		Copies:  ring.Scrubber, CheckMachine: ring.Router.CheckEntry,
 		Every: cfg.ScrubEvery, ReadOnly: s.host.ReadOnly, Workers: s.workers, Now: s.host.Now,
 	}
-	s.Checker = &check.Checker{Converge: ring.Driver.Converge, Machines: ring.Health.Machines, Hosts: s.Hosts, Scrubber: s.Scrubber}
+	s.Checker = &check.Checker{Converge: ring.Driver.Converge, Machines: ring.Health.Machines, Hosts: ring.Peers, Scrubber: s.Scrubber}
 	return s, errors.Join(s.History.Load(), s.Scrubber.Load())
 }
 

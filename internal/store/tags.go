@@ -47,11 +47,11 @@ func (s *Store) Tagged(ctx context.Context, key digest.Key) (tags []api.Name, er
 
 // tagsOn asks another host if it is up, since its copy would first have to be replayed.
 func (s *Store) tagsOn(ctx context.Context, host string, key digest.Key) ([][]byte, error) {
-	up, _ := s.Hosts.Up()
+	up, _ := s.ring.Peers.ListUp()
 	if i := slices.IndexFunc(up, func(peer membership.Peer) bool { return peer.Name == host }); i >= 0 {
 		asking, cancel := context.WithTimeout(ctx, taggedWait)
 		defer cancel()
-		if reply, err := s.Hosts.Server(up[i]).Tagged(asking, &wire.TaggedRequest{Key: key[:]}); err == nil {
+		if reply, err := s.ring.Peers.Upkeep(up[i].ID).Tagged(asking, &wire.TaggedRequest{Key: key[:]}); err == nil {
 			return reply.GetTags(), nil
 		}
 	}

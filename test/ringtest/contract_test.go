@@ -64,7 +64,7 @@ func overLoopback(t *testing.T, h *host) wire.RingServer {
 		node, err := transport.Listen(transport.Options{Listen: "127.0.0.1:0", Secrets: secret, Log: log})
 		rig.Must(t, err)
 		t.Cleanup(node.Close)
-		rig.Must(t, node.Start(as, h.Server, h.store.Hosts.Local))
+		rig.Must(t, node.Start(as, h.Server, h.Peers.LocalUpkeep))
 		return node
 	}
 	far, near := listen(h.Gossip), listen(visitor{h.Gossip})

@@ -62,7 +62,7 @@ type interposer struct {
 }
 
 func (h *host) interpose() *interposer {
-	i := &interposer{RingServer: h.Server, UpkeepServer: h.store.Hosts.Local}
+	i := &interposer{RingServer: h.Server, UpkeepServer: h.Peers.LocalUpkeep}
 	h.ring.net.Detach(h.Roster.Self())
 	h.ring.net.Attach(h.Gossip, i, i)
 	h.ring.converge()
@@ -276,7 +276,7 @@ func TestAHostDoesNotAnswerAPruneInTheMiddleOfARevert(t *testing.T) {
 		}()
 		await(unlinked)
 	}))
-	reply, err := b.store.Hosts.Local.Named(r.ctx, &wire.Keys{Keys: [][]byte{tagged[:], key[:]}})
+	reply, err := b.Peers.LocalUpkeep.Named(r.ctx, &wire.Keys{Keys: [][]byte{tagged[:], key[:]}})
 	close(answered)
 	rig.Must(t, errors.Join(err, <-reverted))
 	<-unlinked

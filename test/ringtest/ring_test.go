@@ -121,7 +121,7 @@ func (h *host) open() *host {
 
 // connect starts the host's part of the ring, and not its store.
 func (h *host) connect() {
-	h.ring.net.Attach(h.Gossip, meter{h.Server, h.ring}, h.store.Hosts.Local)
+	h.ring.net.Attach(h.Gossip, meter{h.Server, h.ring}, h.Peers.LocalUpkeep)
 	rig.Must(h.ring.t, h.Start(h.ring.ctx))
 }
 

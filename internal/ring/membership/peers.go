@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/singleflight"
 
 	"github.com/ipfsring/ipfsring/internal/api"
@@ -23,8 +24,9 @@ const redirectDeadline = 8 * time.Second
 // Peers calls the ring's hosts, this one included, and keeps their views in step.
 type Peers struct {
 	*Liveness
-	// Local answers this host's calls to itself. It is set before the first call.
-	Local wire.RingServer
+	// Local and LocalUpkeep answer this host's calls to itself. They are set before the first call.
+	Local       wire.RingServer
+	LocalUpkeep wire.UpkeepServer
 
 	life      context.Context
 	roster    *Roster
@@ -39,6 +41,9 @@ func NewPeers(life context.Context, roster *Roster, live *Liveness) *Peers {
 // Self returns this host's identity.
 func (p *Peers) Self() wire.HostID { return p.self }
 
+// HasNetwork is false for a host that runs alone.
+func (p *Peers) HasNetwork() bool { return p.network != nil }
+
 // View returns the current view.
 func (p *Peers) View() *placement.View { return p.roster.View() }
 
@@ -51,6 +56,14 @@ func (p *Peers) Server(host wire.HostID) wire.RingServer {
 		return p.Local
 	}
 	return p.network.Ring(host)
+}
+
+// Upkeep returns the way to a host's part in ring-wide work, in this process or not.
+func (p *Peers) Upkeep(host wire.HostID) wire.UpkeepServer {
+	if host == p.self {
+		return p.LocalUpkeep
+	}
+	return p.network.Upkeep(host)
 }
 
 // Ask makes one call to a machine. After a redirect, the two hosts have the same view.
@@ -82,6 +95,22 @@ func AskHosts[Answer any](p *Peers, v *placement.View, ask func(*wire.Host, wire
 		return nil
 	})
 	return answers
+}
+
+// AskUpkeep calls all of peers at once, and returns their replies in order.
+func AskUpkeep[Reply any](p *Peers, peers []Peer, call func(i int, host wire.UpkeepServer) (Reply, error)) ([]Reply, error) {
+	replies := make([]Reply, len(peers))
+	var calls errgroup.Group
+	for i, peer := range peers {
+		calls.Go(func() (err error) {
+			replies[i], err = call(i, p.Upkeep(peer.ID))
+			if err != nil && !peer.Self {
+				return fault.Of(err).Errorf("host %q: %w", peer.Name, err)
+			}
+			return err
+		})
+	}
+	return replies, calls.Wait()
 }
 
 // Describe asks the hosts that are up about themselves. Those that do not answer soon are nil.
@@ -220,6 +249,12 @@ func (p *Peers) List() (peers []Peer, version uint64) {
 		peers = append(peers, Peer{row, host.HostID()})
 	}
 	return peers, version
+}
+
+// ListUp is List for the hosts that are up.
+func (p *Peers) ListUp() (peers []Peer, version uint64) {
+	peers, version = p.List()
+	return slices.DeleteFunc(peers, func(peer Peer) bool { return peer.State != api.Up }), version
 }
 
 // Ping finds a host by its name, and measures the round trip to it.

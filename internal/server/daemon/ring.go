@@ -92,7 +92,7 @@ func (d *daemon) openRing(ctx context.Context) (err error) {
 		if err := d.node.RefuseClone(ctx, d.host.Gossip, d.cfg.Join); err != nil {
 			return err
 		}
-		if err := d.node.Start(d.host.Gossip, d.host.Server, d.store.Hosts.Local); err != nil {
+		if err := d.node.Start(d.host.Gossip, d.host.Server, d.host.Peers.LocalUpkeep); err != nil {
 			return err
 		}
 		d.node.Rejoin(ctx, d.cfg.Join)

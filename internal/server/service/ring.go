@@ -116,7 +116,7 @@ func (s ringService) removeHost(ctx context.Context, name string, force bool) (a
 		return removed, err
 	}
 	// A host that answers is drained even with force: that loses nothing.
-	reply, err := s.store.Hosts.Server(peer).Drain(ctx, &wire.Empty{})
+	reply, err := s.host.Peers.Upkeep(peer.ID).Drain(ctx, &wire.Empty{})
 	if err == nil {
 		copy(removed.Snapshot[:], reply.GetSnapshot())
 	}

@@ -9,8 +9,8 @@ import (
 
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/loops"
+	"github.com/ipfsring/ipfsring/internal/ring/membership"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
-	"github.com/ipfsring/ipfsring/internal/store/peers"
 )
 
 // A Checker verifies every byte, tree and placement of the ring.
@@ -18,7 +18,7 @@ type Checker struct {
 	// Converge makes the copies that are pending, and returns how many are left.
 	Converge func(ctx context.Context) (pending int64, err error)
 	Machines func(ctx context.Context) ([]api.Machine, error)
-	Hosts    *peers.Hosts
+	Hosts    *membership.Peers
 	// Scrubber keeps the outcome.
 	Scrubber *Scrubber
 }
@@ -36,8 +36,8 @@ func (c *Checker) Check(ctx context.Context, repair bool, progress api.OnProgres
 		}
 	}
 	a.step("reading every byte")
-	up, _ := c.Hosts.Up()
-	replies, err := peers.Ask(c.Hosts, up, func(_ int, host wire.UpkeepServer) (*wire.VerifyReply, error) {
+	up, _ := c.Hosts.ListUp()
+	replies, err := membership.AskUpkeep(c.Hosts, up, func(_ int, host wire.UpkeepServer) (*wire.VerifyReply, error) {
 		return host.Verify(ctx, &wire.VerifyRequest{Repair: repair})
 	})
 	if err != nil {

@@ -15,7 +15,6 @@ import (
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
 	"github.com/ipfsring/ipfsring/internal/store/listing"
 	"github.com/ipfsring/ipfsring/internal/store/objects"
-	"github.com/ipfsring/ipfsring/internal/store/peers"
 )
 
 // namedBatch is how many keys one call asks a host about.
@@ -56,7 +55,7 @@ type candidates struct {
 }
 
 func (p *Pruner) newCandidates(anyFolder bool, olderThan time.Duration) (*candidates, error) {
-	hosts, version := p.Hosts.Up()
+	hosts, version := p.Hosts.ListUp()
 	if version == 0 {
 		return nil, errNeedsAllHosts
 	}
@@ -78,7 +77,7 @@ func (c *candidates) spareNamed(ctx context.Context) error {
 		for _, key := range batch {
 			req.Keys = append(req.Keys, key[:])
 		}
-		replies, err := peers.Ask(c.Hosts, c.hosts, func(_ int, host wire.UpkeepServer) (*wire.Keys, error) { return host.Named(ctx, req) })
+		replies, err := membership.AskUpkeep(c.Hosts, c.hosts, func(_ int, host wire.UpkeepServer) (*wire.Keys, error) { return host.Named(ctx, req) })
 		if err != nil {
 			return err
 		}

@@ -15,7 +15,6 @@ import (
 	"github.com/ipfsring/ipfsring/internal/base/loops"
 	"github.com/ipfsring/ipfsring/internal/ring/membership"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
-	"github.com/ipfsring/ipfsring/internal/store/peers"
 )
 
 const (
@@ -30,7 +29,7 @@ const (
 
 // A Collector gives space back on all hosts.
 type Collector struct {
-	Hosts *peers.Hosts
+	Hosts *membership.Peers
 	// Garbage rings when there is something to collect.
 	Garbage *loops.Alarm
 	Workers *loops.Workers
@@ -88,8 +87,8 @@ type collection struct {
 func (c *Collector) collect(ctx context.Context, everything bool) (result collection, err error) {
 	c.running.Lock()
 	defer c.running.Unlock()
-	hosts, version := c.Hosts.Up()
-	surveys, err := peers.Ask(c.Hosts, hosts, func(_ int, host wire.UpkeepServer) (*wire.SurveyReply, error) {
+	hosts, version := c.Hosts.ListUp()
+	surveys, err := membership.AskUpkeep(c.Hosts, hosts, func(_ int, host wire.UpkeepServer) (*wire.SurveyReply, error) {
 		return host.Survey(ctx, &wire.SurveyRequest{Everything: everything})
 	})
 	if err != nil {
@@ -105,7 +104,7 @@ func (c *Collector) collect(ctx context.Context, everything bool) (result collec
 		dead = nil
 		result.postponed = true
 	}
-	sweeps, err := peers.Ask(c.Hosts, hosts, func(_ int, host wire.UpkeepServer) (*wire.SweepReply, error) {
+	sweeps, err := membership.AskUpkeep(c.Hosts, hosts, func(_ int, host wire.UpkeepServer) (*wire.SweepReply, error) {
 		return host.Sweep(ctx, &wire.SweepRequest{Dead: dead, Thorough: everything})
 	})
 	for i, sweep := range sweeps {
@@ -131,7 +130,7 @@ func (c *Collector) findDead(ctx context.Context, hosts []membership.Peer, surve
 		if len(unneeded) == 0 {
 			return nil
 		}
-		lists, err := peers.Ask(c.Hosts, hosts, call)
+		lists, err := membership.AskUpkeep(c.Hosts, hosts, call)
 		for _, list := range lists {
 			for _, write := range list.GetWrites() {
 				delete(unneeded, write)

@@ -7,11 +7,11 @@ import (
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/digest"
 	"github.com/ipfsring/ipfsring/internal/base/loops"
+	"github.com/ipfsring/ipfsring/internal/ring/membership"
 	"github.com/ipfsring/ipfsring/internal/ring/record"
 	"github.com/ipfsring/ipfsring/internal/store/copies"
 	"github.com/ipfsring/ipfsring/internal/store/folder"
 	"github.com/ipfsring/ipfsring/internal/store/objects"
-	"github.com/ipfsring/ipfsring/internal/store/peers"
 )
 
 // pruneRound bounds the candidates in memory. Each round reads all stored folders.
@@ -19,7 +19,7 @@ const pruneRound = 250_000
 
 // A Pruner moves to the trash the files that nothing leads to.
 type Pruner struct {
-	Hosts   *peers.Hosts
+	Hosts   *membership.Peers
 	Copies  *copies.Cache
 	Files   *objects.Catalog
 	Trash   *objects.Trash

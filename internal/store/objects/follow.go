@@ -14,7 +14,6 @@ import (
 	"github.com/ipfsring/ipfsring/internal/ring/record"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
 	"github.com/ipfsring/ipfsring/internal/store/names"
-	"github.com/ipfsring/ipfsring/internal/store/peers"
 )
 
 // FollowRemoval takes away a key's names here if another host has removed it,
@@ -48,7 +47,7 @@ func (t *Trash) followRestore(ctx context.Context, key digest.Key) error {
 // A Follower applies other hosts' removals and restores to this host's names.
 type Follower struct {
 	Trash *Trash
-	Hosts *peers.Hosts
+	Hosts *membership.Peers
 	// missed is set when another host says that its notices were lost.
 	missed atomic.Bool
 }
@@ -87,7 +86,7 @@ func (f *Follower) Run(ctx context.Context) {
 	const retryPause = 5 * time.Second
 	var known []membership.Peer
 	for loops.Pause(ctx, watchPause) {
-		up, _ := f.Hosts.Up()
+		up, _ := f.Hosts.ListUp()
 		if f.missed.Swap(false) {
 			known = nil
 		}

@@ -9,8 +9,8 @@ import (
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/digest"
 	"github.com/ipfsring/ipfsring/internal/base/loops"
+	"github.com/ipfsring/ipfsring/internal/ring/membership"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
-	"github.com/ipfsring/ipfsring/internal/store/peers"
 )
 
 const (
@@ -23,7 +23,7 @@ const (
 // the ring but names to hosts, so each host must take its own names away.
 // A notice without keys says that earlier ones were lost.
 type Notices struct {
-	hosts *peers.Hosts
+	hosts *membership.Peers
 	wake  chan struct{}
 
 	mu      sync.Mutex // guards pending and owed
@@ -33,12 +33,12 @@ type Notices struct {
 }
 
 // NewNotices returns notices for the other hosts. Run sends them.
-func NewNotices(hosts *peers.Hosts) *Notices {
+func NewNotices(hosts *membership.Peers) *Notices {
 	return &Notices{hosts: hosts, wake: make(chan struct{}, 1), pending: new(wire.Changes), owed: map[wire.HostID]bool{}}
 }
 
 func (n *Notices) add(key digest.Key, restored bool) {
-	if n.hosts.Network == nil {
+	if !n.hosts.HasNetwork() {
 		return
 	}
 	n.mu.Lock()
@@ -90,9 +90,8 @@ func (n *Notices) send(ctx context.Context, host wire.HostID, changes *wire.Chan
 // deliver keeps trying while the host is up; if that fails, the host is told later to catch up.
 func (n *Notices) deliver(ctx context.Context, host wire.HostID, notice *wire.Changes) {
 	const tries = 10
-	network := n.hosts.Network
-	for try := 0; try < tries && network.Up(host); try++ {
-		if _, err := network.Upkeep(host).Changed(ctx, notice); err == nil || !loops.Pause(ctx, time.Second) {
+	for try := 0; try < tries && n.hosts.Up(host); try++ {
+		if _, err := n.hosts.Upkeep(host).Changed(ctx, notice); err == nil || !loops.Pause(ctx, time.Second) {
 			return
 		}
 	}
