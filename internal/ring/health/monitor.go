@@ -14,11 +14,13 @@ import (
 	"github.com/ipfsring/ipfsring/internal/base/digest"
 	"github.com/ipfsring/ipfsring/internal/base/disk"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/base/loops"
 	"github.com/ipfsring/ipfsring/internal/ring/machine"
 	"github.com/ipfsring/ipfsring/internal/ring/membership"
 	"github.com/ipfsring/ipfsring/internal/ring/placement"
 	"github.com/ipfsring/ipfsring/internal/ring/quorum"
+	"github.com/ipfsring/ipfsring/internal/ring/rebalance"
 	"github.com/ipfsring/ipfsring/internal/ring/record"
 	"github.com/ipfsring/ipfsring/internal/ring/repair"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
@@ -33,14 +35,10 @@ type Monitor struct {
 	Watch       *machine.DiskWatch
 	AntiEntropy *repair.AntiEntropy
 	Scrubber    *repair.Scrubber
-	// Changing reports whether this host has a change of the ring to finish.
-	Changing func() bool
+	Driver      *rebalance.Driver
+	Room        *machine.Room
 	// NamesLag tells how far the ring's copy of this host's names is behind. The store sets it, before any call.
 	NamesLag func() api.Lag
-	// Unbalanced reports whether machines are to be added or removed to give the
-	// hosts their shares, and whether that can begin now.
-	Unbalanced func(context.Context) (due, ready bool)
-	Room       *machine.Room
 	// Secrets, if set, returns the fingerprints of this host's secrets.
 	Secrets func() []string
 	// Network is nil for a host that is alone.
@@ -83,7 +81,7 @@ func (m *Monitor) Report(ctx context.Context, _ *wire.Empty) (*wire.HostReport, 
 	if err != nil {
 		return nil, err
 	}
-	if m.Changing() {
+	if m.Driver.Unfinished() {
 		report.Pending = max(report.GetPending(), 1)
 	}
 	_, report.Copied = m.AntiEntropy.Progress()
@@ -122,7 +120,7 @@ func (m *Monitor) Report(ctx context.Context, _ *wire.Empty) (*wire.HostReport, 
 // Status reports on the ring, as far as this host knows of it.
 func (m *Monitor) Status(ctx context.Context) (api.Status, error) {
 	// This comes first: a change that begins later shows in its hosts' reports.
-	unbalanced, balancing := m.Unbalanced(ctx)
+	unbalanced, balancing := m.Driver.Unbalanced(ctx)
 	machines, reports, err := m.survey(ctx)
 	if err != nil {
 		return api.Status{}, err
@@ -303,12 +301,9 @@ func (m *Monitor) Tree(ctx context.Context, ref api.MachineRef, levels int) (tre
 }
 
 func treeNode(o *wire.OutlineNode) api.TreeNode {
-	node := api.TreeNode{Keys: make([]digest.Key, len(o.GetKeys())), Children: []api.TreeNode{}, Truncated: o.GetTruncated()}
+	node := api.TreeNode{Keys: make([]digest.Key, len(o.GetKeys())), Children: lists.Map(o.GetChildren(), treeNode), Truncated: o.GetTruncated()}
 	for i, key := range o.GetKeys() {
 		copy(node.Keys[i][:], key)
-	}
-	for _, child := range o.GetChildren() {
-		node.Children = append(node.Children, treeNode(child))
 	}
 	return node
 }

@@ -129,9 +129,8 @@ func (h *Host) wire() {
 	h.Admin = &rebalance.Admin{Driver: h.Driver, Machines: h.Machines, Watch: h.watch, Syncer: h.Syncer}
 	h.Health = &health.Monitor{
 		Peers: h.Peers, Reader: h.Reader, Local: h.Machines, Disks: h.Disks, Watch: h.watch,
-		AntiEntropy: h.antiEntropy, Scrubber: h.Scrubber, Changing: h.Driver.Unfinished, Network: cfg.Network,
-		NamesLag:   func() api.Lag { return api.Lag{} },
-		Unbalanced: h.Driver.Unbalanced, Room: h.room, Secrets: cfg.Secrets,
+		AntiEntropy: h.antiEntropy, Scrubber: h.Scrubber, Driver: h.Driver, Room: h.room,
+		NamesLag: func() api.Lag { return api.Lag{} }, Secrets: cfg.Secrets, Network: cfg.Network,
 	}
 	s := server{machine.Server{Set: h.Machines, Room: h.room}, h.Gossip, h.Router, h.Admin, h.Health}
 	h.Peers.Local = s

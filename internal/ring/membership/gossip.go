@@ -11,29 +11,23 @@ import (
 
 // Gossip is the roster as other hosts and the network see it. It implements wire.Membership.
 type Gossip struct {
-	roster *Roster
-	live   *Liveness
-	turn   turn
+	*Roster
+	live *Liveness
+	turn turn
 }
 
 // NewGossip returns what brings the network's news to roster and live.
-func NewGossip(roster *Roster, live *Liveness) *Gossip { return &Gossip{roster: roster, live: live} }
-
-// Self implements wire.Membership.
-func (g *Gossip) Self() wire.HostID { return g.roster.self }
+func NewGossip(roster *Roster, live *Liveness) *Gossip { return &Gossip{Roster: roster, live: live} }
 
 // View implements wire.Membership.
-func (g *Gossip) View() *wire.View { return g.roster.View().Wire }
-
-// Merge implements wire.Membership.
-func (g *Gossip) Merge(theirs *wire.View) error { return g.roster.Merge(theirs) }
+func (g *Gossip) View() *wire.View { return g.Roster.View().Wire }
 
 // LivenessChanged implements wire.Membership.
 func (g *Gossip) LivenessChanged() {
 	g.live.mu.Lock()
 	defer g.live.mu.Unlock()
 	g.live.changedAt = time.Now()
-	loops.Wake(g.roster.changed)
+	loops.Wake(g.changed)
 }
 
 // Exchange merges the caller's view and returns the result.

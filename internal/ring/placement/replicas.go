@@ -7,6 +7,7 @@ import (
 
 	"github.com/ipfsring/ipfsring/dht"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
 )
 
@@ -41,11 +42,7 @@ func (v *View) WriteSet(id dht.ID, n int, usable func(*Member) bool) []*Member {
 		m := v.byID[n.ID]
 		return m.Writable() && usable(m)
 	})
-	members := make([]*Member, len(nodes))
-	for i, n := range nodes {
-		members[i] = v.byID[n.ID]
-	}
-	return members
+	return lists.Map(nodes, func(n *dht.Node) *Member { return v.byID[n.ID] })
 }
 
 // WriteQueue returns the usable machines that a write of id may go to. It goes

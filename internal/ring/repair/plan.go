@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/base/loops"
 	"github.com/ipfsring/ipfsring/internal/ring/placement"
 	"github.com/ipfsring/ipfsring/internal/ring/record"
@@ -114,10 +115,7 @@ type comparison struct {
 func (a *AntiEntropy) compare(ctx context.Context, v *placement.View, byTarget map[*placement.Member][]comparison) error {
 	err := loops.Each(slices.Collect(maps.Keys(byTarget)), func(target *placement.Member) error {
 		comparisons := byTarget[target]
-		var spans []*wire.Span
-		for _, c := range comparisons {
-			spans = append(spans, c.task.span)
-		}
+		spans := lists.Map(comparisons, func(c comparison) *wire.Span { return c.task.span })
 		summaries, err := a.reader.Summarize(ctx, v, target, spans...)
 		if fault.Of(err) == fault.Redirect {
 			return err

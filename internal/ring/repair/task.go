@@ -10,6 +10,7 @@ import (
 	"github.com/ipfsring/ipfsring/blobstore"
 	"github.com/ipfsring/ipfsring/internal/base/buffers"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/ring/machine"
 	"github.com/ipfsring/ipfsring/internal/ring/membership"
 	"github.com/ipfsring/ipfsring/internal/ring/placement"
@@ -180,10 +181,7 @@ func (t *task) eachOffer(span *wire.Span, offer func([]blobstore.Entry) error) e
 // reports for each whether the machine now holds it, or with verify a sound copy
 // of it. A full machine gets no bodies, and what it lacks is not left to do.
 func (t *task) offer(ctx context.Context, to *placement.Member, entries []blobstore.Entry, verify bool) (held []bool, err error) {
-	records := make([]*wire.Record, len(entries))
-	for i, entry := range entries {
-		records[i] = &wire.Record{Position: entry.Key, Meta: entry.Meta}
-	}
+	records := lists.Map(entries, func(e blobstore.Entry) *wire.Record { return &wire.Record{Position: e.Key, Meta: e.Meta} })
 	outcomes, err := t.put(ctx, to, records, verify)
 	if to.Full() && fault.Of(err) == fault.NoSpace {
 		return make([]bool, len(entries)), nil

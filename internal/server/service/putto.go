@@ -62,27 +62,26 @@ func checkPutTo(req *api.PutToRequest) error {
 
 // A destination is the folder that a request names, as far as it exists.
 type destination struct {
-	// path leads from the root to folder, without symlinks, and missing on from there.
-	folder        names.Ino
+	// path leads from the root to the last folder that exists, without symlinks, and missing on from there.
 	path, missing []string
 }
 
 func (s nameService) findDestination(ctx context.Context, path api.Name) (destination, error) {
 	plain := path.Split()
 	if len(plain) <= names.MaxDepth {
-		if folder, err := s.store.Names.Folder(plain); err == nil {
-			return destination{folder: folder, path: plain}, nil
+		if _, err := s.store.Names.Folder(plain); err == nil {
+			return destination{path: plain}, nil
 		}
 	}
 	at, err := s.walk(ctx, path+"/", true)
-	folder, isName := at.Node.ID().Name()
+	_, isName := at.Node.ID().Name()
 	if !isName && at.Attr.IsFolder() && (err == nil || at.Missing != nil) {
 		return destination{}, syscall.EROFS
 	}
 	if err != nil && (at.Missing == nil || slices.Contains(at.Missing, "..")) {
 		return destination{}, err
 	}
-	return destination{folder, at.Path, at.Missing}, nil
+	return destination{at.Path, at.Missing}, nil
 }
 
 func (s nameService) putTo(ctx context.Context, req *api.PutToRequest, body io.Reader) (api.Stored, error) {

@@ -86,7 +86,7 @@ func TestAGrowingLogCostsWhatItAdds(t *testing.T) {
 
 func TestTheIndexNestsSoThatItsTopStaysSmall(t *testing.T) {
 	store, ring := newStore(t, 0)
-	st := store.newStream()
+	st := &stream{store: store, hasher: store.newHasher()}
 	want := []byte{}
 	defer func() { must(t, st.Close()) }()
 	// Fragments of one byte stand in for the hundreds of gigabytes that it would take.

@@ -71,8 +71,6 @@ type upload struct {
 	err  error
 }
 
-func (s *Store) newStream() *stream { return &stream{store: s, hasher: s.newHasher()} }
-
 // newWrite returns a write that is leased until release is called.
 func (s *Store) newWrite() (write record.WriteID, release func()) {
 	write = record.WriteID(max(rand.Uint64(), 1))
