@@ -131,25 +131,15 @@ type balancer struct {
 func newBalancer(s dht.Space, members []dht.Member, hosts []Host, copies int) *balancer {
 	b := &balancer{members: members, hosts: slices.Clone(hosts), leastMachines: 1, slope: 0.7, random: rand.New(rand.NewPCG(1, 1))}
 	d := newDial(s)
-	hostNumbers := map[string]int{}
-	zoneNumbers := map[string]int{}
-	zoneNumber := func(zone string) int {
-		if _, known := zoneNumbers[zone]; !known {
-			zoneNumbers[zone] = len(zoneNumbers)
-		}
-		return zoneNumbers[zone]
-	}
+	hostNumbers, zoneNumbers := numbering{}, numbering{}
 	finest := 1 / float64(len(members))
 	for i, host := range hosts {
 		hostNumbers[host.Name] = i
-		b.zones = append(b.zones, zoneNumber(host.Zone))
+		b.zones = append(b.zones, zoneNumbers.of(host.Zone))
 		finest = min(finest, host.Share/float64(copies))
 	}
 	b.gap = max(int64(finest*float64(d.size)/128), d.size>>(finestBits-2), 1)
-	for i, m := range members {
-		b.old = append(b.old, &point{spot: d.spot(m.ID), host: hostNumbers[m.Host], zone: zoneNumber(m.Zone), member: &members[i], on: true})
-	}
-	slices.SortFunc(b.old, func(p, q *point) int { return p.member.ID.Compare(q.member.ID) })
+	b.old = pointsOf(d, members, hostNumbers, zoneNumbers)
 	b.layout = newLayout(d, slices.Clone(b.old), len(hosts), copies)
 	return b
 }

@@ -32,20 +32,47 @@ type point struct {
 	kept []*point
 }
 
+// A numbering gives names the numbers from 0, as it meets them.
+type numbering map[string]int
+
+func (n numbering) of(name string) int {
+	if _, known := n[name]; !known {
+		n[name] = len(n)
+	}
+	return n[name]
+}
+
+// pointsOf returns the points of machines that exist, in ring order.
+func pointsOf(d dial, members []dht.Member, hosts, zones numbering) (points []*point) {
+	for _, m := range slices.SortedFunc(slices.Values(members), func(a, b dht.Member) int { return a.ID.Compare(b.ID) }) {
+		points = append(points, &point{spot: d.spot(m.ID), host: hosts.of(m.Host), zone: zones.of(m.Zone), member: &m, on: true})
+	}
+	return points
+}
+
 // newLayout takes points in ring order, all of them on.
 func newLayout(d dial, points []*point, hosts, copies int) layout {
 	zones := map[int]bool{}
 	for _, p := range points {
+		p.kept = p.kept[:0]
 		zones[p.zone] = true
 	}
 	l := layout{dial: d, copies: min(copies, len(zones)), points: points, loads: make([]float64, hosts), machines: make([]int, hosts)}
+	// An arc is kept by its end, and by the next arc's keepers in other zones.
+	// Two laps backwards, because the last arcs need the first.
+	for i := 2*len(points) - 1; i >= 0; i-- {
+		end := points[l.wrap(i)]
+		end.kept = append(end.kept[:0], end)
+		for _, p := range points[(i+1)%len(points)].kept {
+			if p.zone != end.zone && len(end.kept) < l.copies {
+				end.kept = append(end.kept, p)
+			}
+		}
+	}
 	for arc, end := range points {
 		l.machines[end.host]++
-		for i := arc; len(end.kept) < l.copies; i = l.wrap(i + 1) {
-			if p := points[i]; !slices.ContainsFunc(end.kept, func(q *point) bool { return q.zone == p.zone }) {
-				end.kept = append(end.kept, p)
-				l.loads[p.host] += l.part(l.length(arc))
-			}
+		for _, p := range end.kept {
+			l.loads[p.host] += l.part(l.length(arc))
 		}
 	}
 	return l

@@ -21,23 +21,11 @@ const (
 // them one by one, each where it most lowers the sum of squared differences
 // between loads and fair shares. Loads are in units of one machine's final share.
 type spread struct {
-	dial   dial
-	copies int
-	share  float64 // on the dial
-
-	members []dht.Member // in ring order; their IDs no longer count
-	spots   []hostSpot   // parallel to members
-	hosts   []hostLoad
-	hostOf  map[string]int // index in hosts
-
-	newcomer   dht.Member
+	layout
+	share float64 // on the dial
+	// The newcomer's host and zone have the number 0.
+	hosts      []hostLoad
 	old, count int // machines before the join, and joining
-}
-
-// A hostSpot is a machine's spot and the index of its host.
-type hostSpot struct {
-	spot int64
-	host int
 }
 
 type hostLoad struct {
@@ -54,22 +42,15 @@ type cut struct {
 }
 
 func newSpread(d dial, existing []dht.Member, newcomer dht.Member, count, copies int) *spread {
+	hosts := numbering{newcomer.Host: 0}
+	points := pointsOf(d, existing, hosts, numbering{newcomer.Zone: 0})
 	p := &spread{
-		dial: d, copies: copies, share: float64(d.size) / float64(len(existing)+count),
-		members: slices.SortedFunc(slices.Values(existing), func(a, b dht.Member) int { return a.ID.Compare(b.ID) }),
-		hosts:   make([]hostLoad, 1), hostOf: map[string]int{newcomer.Host: 0},
-		newcomer: newcomer, old: len(existing), count: count,
+		layout: layout{dial: d, copies: copies, points: points}, share: float64(d.size) / float64(len(existing)+count),
+		hosts: make([]hostLoad, len(hosts)), old: len(existing), count: count,
 	}
-	for _, m := range p.members {
-		if _, known := p.hostOf[m.Host]; !known {
-			p.hostOf[m.Host] = len(p.hosts)
-			p.hosts = append(p.hosts, hostLoad{})
-		}
-		p.spots = append(p.spots, hostSpot{spot: d.spot(m.ID), host: p.hostOf[m.Host]})
-	}
-	for i, s := range p.spots {
+	for i, s := range p.points {
 		p.hosts[s.host].old++
-		p.hosts[s.host].owns += float64(p.owned(i)) / p.share
+		p.hosts[s.host].owns += float64(p.length(i)) / p.share
 	}
 	return p
 }
@@ -102,24 +83,17 @@ func (p *spread) fill() []int64 {
 			}
 		}
 		taken := float64(best.length) / p.share
-		p.hosts[p.spots[best.index].host].owns -= taken
+		p.hosts[p.points[best.index].host].owns -= taken
 		p.hosts[0].owns += taken
-		spots[placed] = p.insert(best)
+		spots[placed] = p.spotOf(best)
+		p.points = p.with(best)
 	}
 	return spots
 }
 
-// owned returns the length of what the machine at index owns.
-func (p *spread) owned(index int) int64 {
-	if index == 0 {
-		return p.dial.size - (p.spots[len(p.spots)-1].spot - p.spots[0].spot)
-	}
-	return p.spots[index].spot - p.spots[index-1].spot
-}
-
 // cheapestCuts returns up to limit cuts, best first, judged by ownership alone.
 func (p *spread) cheapestCuts(limit int) []cut {
-	unplaced := p.old + p.count - len(p.spots)
+	unplaced := p.old + p.count - len(p.points)
 	cuts := make([]cut, 0, limit+1)
 	consider := func(index int, whole int64, length float64) {
 		c := cut{index: index, length: max(1, min(int64(length+0.5), whole-1))}
@@ -132,8 +106,8 @@ func (p *spread) cheapestCuts(limit int) []cut {
 			cuts = slices.Insert(cuts, at, c)[:min(len(cuts)+1, limit)]
 		}
 	}
-	for i := range p.spots {
-		whole := p.owned(i)
+	for i := range p.points {
+		whole := p.length(i)
 		length := float64(whole)
 		if whole < 2 || length < p.share/2 {
 			continue
@@ -153,7 +127,7 @@ func (p *spread) ownershipCost(c cut, whole int64) float64 {
 	taken := float64(c.length) / p.share
 	left := float64(whole-c.length) / p.share
 	cost := ownershipWeight * -2 * taken * left
-	if loser := p.spots[c.index].host; loser != 0 {
+	if loser := p.points[c.index].host; loser != 0 {
 		cost += p.hosts[loser].costOfGaining(-taken) + p.hosts[0].costOfGaining(taken)
 	}
 	return cost
@@ -165,22 +139,11 @@ func (h hostLoad) costOfGaining(load float64) float64 {
 
 // costWithCopies returns how unevenly hosts would hold copies after c.
 func (p *spread) costWithCopies(c cut) float64 {
-	spot := p.insert(c)
-	defer p.remove(spot)
-
-	// Only the order of the machines matters here.
-	for i := range p.members {
-		p.members[i].ID = numbered(i)
-	}
-	ring, err := dht.NewRing(p.dial.space, p.members)
-	if err != nil {
-		return math.Inf(1)
-	}
-	copies := min(p.copies, ring.Zones())
+	after := newLayout(p.dial, p.with(c), len(p.hosts), p.copies)
 	holds := make([]float64, len(p.hosts))
-	for n := range ring.All() {
-		for _, h := range ring.Holders(n.ID, copies, nil) {
-			holds[p.spots[h.Index()].host] += float64(p.owned(n.Index())) / p.share / float64(copies)
+	for arc, end := range after.points {
+		for _, keeper := range end.kept {
+			holds[keeper.host] += float64(after.length(arc)) / p.share / float64(after.copies)
 		}
 	}
 	cost := 0.0
@@ -190,22 +153,13 @@ func (p *spread) costWithCopies(c cut) float64 {
 	return cost
 }
 
-// insert places a new machine and returns its spot.
-func (p *spread) insert(c cut) int64 {
-	next := p.spots[c.index].spot
-	spot := p.dial.ahead(p.owned(c.index)-c.length, next)
-	index := c.index
-	if spot > next { // before zero, so it comes last
-		index = len(p.spots)
-	}
-	p.spots = slices.Insert(p.spots, index, hostSpot{spot: spot})
-	p.members = slices.Insert(p.members, index, p.newcomer)
-	return spot
+// spotOf returns where a cut puts the new machine.
+func (p *spread) spotOf(c cut) int64 {
+	return p.dial.ahead(p.length(c.index)-c.length, p.points[c.index].spot)
 }
 
-// remove undoes insert.
-func (p *spread) remove(spot int64) {
-	index := slices.Index(p.spots, hostSpot{spot: spot})
-	p.spots = slices.Delete(p.spots, index, index+1)
-	p.members = slices.Delete(p.members, index, index+1)
+// with returns the points as they are after a cut.
+func (p *spread) with(c cut) []*point {
+	spot := p.spotOf(c)
+	return slices.Insert(slices.Clone(p.points), p.find(spot), &point{spot: spot, on: true})
 }
