@@ -19,7 +19,7 @@ import (
 // An Admin makes the changes to the ring that users ask for. If a call's
 // context ends while records move, they go on moving.
 type Admin struct {
-	Driver   *Driver
+	*Driver
 	Machines *machine.Set
 	Watch    *machine.DiskWatch
 	Syncer   *quorum.Syncer
@@ -37,21 +37,20 @@ func (a *Admin) SetReplicas(ctx context.Context, replicas int) error {
 
 // publish changes the view, and returns once the hosts that are up know.
 func (a *Admin) publish(ctx context.Context, change func(*wire.View) error) error {
-	if err := a.Driver.Roster.Update(func(state *wire.HostState) error { return change(state.GetView()) }); err != nil {
+	if err := a.Roster.Update(func(state *wire.HostState) error { return change(state.GetView()) }); err != nil {
 		return err
 	}
-	return a.Driver.Peers.Publish(ctx)
+	return a.Peers.Publish(ctx)
 }
 
 // AddMachine joins a new machine of this host to the ring, and returns when its files have moved in.
 func (a *Admin) AddMachine(ctx context.Context, req api.AddMachineRequest) (api.Moved, error) {
-	roster := a.Driver.Roster
 	var chosen dht.Member
-	err := a.Driver.Disks.Add(req.Dir, func() (name string, err error) {
+	err := a.Disks.Add(req.Dir, func() (name string, err error) {
 		chosen, err = a.choose(req)
 		return chosen.Name, err
 	}, func(state *wire.HostState) error {
-		entry := state.GetView().Host(roster.Self())
+		entry := state.GetView().Host(a.Roster.Self())
 		entry.Machines = append(entry.Machines, &wire.Machine{Name: chosen.Name, Id: chosen.ID[:], Zone: chosen.Zone, Phase: wire.Phase_ARRIVING})
 		entry.Pinned = true
 		return checkStaying(entry)
@@ -59,11 +58,11 @@ func (a *Admin) AddMachine(ctx context.Context, req api.AddMachineRequest) (api.
 	if err != nil {
 		return api.Moved{}, err
 	}
-	if err := a.Driver.finishAndDrop(ctx); err != nil {
+	if err := a.finishAndDrop(ctx); err != nil {
 		return api.Moved{}, fault.Of(err).Errorf("machine %q was added, but its files have not all moved in (%w); the move goes on by itself, and `ipfsring ctl machine remove` takes it back", chosen.Name, err)
 	}
-	v := roster.View()
-	m, err := v.Find(api.MachineRef(chosen.Name), roster.Self())
+	v := a.Roster.View()
+	m, err := v.Find(api.MachineRef(chosen.Name), a.Roster.Self())
 	if err != nil {
 		return api.Moved{}, err
 	}
@@ -78,9 +77,8 @@ func checkStaying(entry *wire.Host) error {
 }
 
 func (a *Admin) choose(req api.AddMachineRequest) (m dht.Member, err error) {
-	roster := a.Driver.Roster
-	v := roster.View()
-	if err := checkStaying(roster.Entry()); err != nil {
+	v := a.Roster.View()
+	if err := checkStaying(a.Roster.Entry()); err != nil {
 		return m, err
 	}
 	widest, _ := dht.NewSpace(dht.MaxBits)
@@ -88,13 +86,13 @@ func (a *Admin) choose(req api.AddMachineRequest) (m dht.Member, err error) {
 		return m, fault.Invalid.Errorf("the name %[1]q would be read as an ID; use --id %[1]s for a machine with that ID", req.Name)
 	}
 	inRing := slices.ContainsFunc(v.Wire.GetHosts(), func(host *wire.Host) bool { return host.Machine(req.Name) != nil })
-	if inRing || slices.ContainsFunc(roster.Disks(), func(d *wire.Disk) bool { return d.GetMachine() == req.Name }) {
+	if inRing || slices.ContainsFunc(a.Roster.Disks(), func(d *wire.Disk) bool { return d.GetMachine() == req.Name }) {
 		return m, fault.Refused.Errorf("the ring already has a machine named %q; choose another name", req.Name)
 	}
 	if err := cmp.Or(membership.CheckName("machine", req.Name), membership.CheckName("zone", req.Zone)); err != nil {
 		return m, err
 	}
-	return v.NextMachine(roster.Entry(), req)
+	return v.NextMachine(a.Roster.Entry(), req)
 }
 
 // contents measures what a local machine holds.
@@ -117,22 +115,21 @@ func (a *Admin) RemoveMachine(ctx context.Context, ref api.MachineRef) (api.Move
 	if ref == "" {
 		return api.Moved{}, fault.Invalid.Errorf("say which machine to remove, by its name or ID")
 	}
-	peers := a.Driver.Peers
-	v := peers.View()
-	m, err := v.Find(ref, peers.Self())
+	v := a.Peers.View()
+	m, err := v.Find(ref, a.Peers.Self())
 	if err != nil {
 		return api.Moved{}, err
 	}
-	if !peers.Up(m.HostID) {
+	if !a.Peers.Up(m.HostID) {
 		return api.Moved{}, fault.Unreachable.Errorf("machine %q is on host %[2]q, which is down; bring it back, or give up on it with `ipfsring ctl host remove --force %[2]s`", m.Name, m.Host)
 	}
-	held, err := peers.Server(m.HostID).Retire(ctx, &wire.RetireRequest{Machine: m.Name})
+	held, err := a.Peers.Server(m.HostID).Retire(ctx, &wire.RetireRequest{Machine: m.Name})
 	return moved(v, m, held), err
 }
 
 // Retire removes one of this host's machines, and returns what it held.
 func (a *Admin) Retire(ctx context.Context, req *wire.RetireRequest) (*wire.RetireReply, error) {
-	m, err := a.Driver.Roster.View().Find(api.MachineRef(req.GetMachine()), a.Driver.Roster.Self())
+	m, err := a.Roster.View().Find(api.MachineRef(req.GetMachine()), a.Roster.Self())
 	if err != nil {
 		return nil, err
 	}
@@ -146,9 +143,8 @@ var errLastMachine = fault.Refused.Errorf("that would remove the ring's last mac
 func (a *Admin) retireWhere(ctx context.Context, draining bool, goes func(*wire.Machine) bool) error {
 	// A disk that has just died has nothing to hand on.
 	a.Watch.Look()
-	roster := a.Driver.Roster
-	err := roster.Update(func(state *wire.HostState) error {
-		entry := state.GetView().Host(roster.Self())
+	err := a.Roster.Update(func(state *wire.HostState) error {
+		entry := state.GetView().Host(a.Roster.Self())
 		entry.Draining = entry.GetDraining() || draining
 		for _, m := range entry.GetMachines() {
 			if !goes(m) || m.GetPhase() == wire.Phase_LEAVING {
@@ -157,7 +153,7 @@ func (a *Admin) retireWhere(ctx context.Context, draining bool, goes func(*wire.
 			if a.Machines.ReadOnly {
 				return machine.ErrReadOnly(m.GetName())
 			}
-			if err := roster.View().CheckDispensable(m); err != nil {
+			if err := a.Roster.View().CheckDispensable(m); err != nil {
 				return err
 			}
 			m.Phase = wire.Phase_RETIRING
@@ -171,10 +167,10 @@ func (a *Admin) retireWhere(ctx context.Context, draining bool, goes func(*wire.
 	if err != nil {
 		return err
 	}
-	if err := a.Driver.finishAndDrop(ctx); err != nil {
+	if err := a.finishAndDrop(ctx); err != nil {
 		return fault.Of(err).Errorf("the files have not all moved out (%w); the move goes on by itself", err)
 	}
-	if slices.ContainsFunc(roster.Entry().GetMachines(), goes) {
+	if slices.ContainsFunc(a.Roster.Entry().GetMachines(), goes) {
 		return errLastMachine
 	}
 	return nil
@@ -186,7 +182,7 @@ func (a *Admin) checkEnoughStay(w *wire.View) error {
 		return err
 	}
 	zones := v.Zones(func(m *placement.Member) bool { return !m.Phase.Going() })
-	up := v.Zones(func(m *placement.Member) bool { return !m.Phase.Going() && a.Driver.Peers.Alive(m) })
+	up := v.Zones(func(m *placement.Member) bool { return !m.Phase.Going() && a.Peers.Alive(m) })
 	switch {
 	case zones == 0:
 		return errLastMachine
@@ -208,7 +204,7 @@ func (a *Admin) Leave(ctx context.Context, last func() error) error {
 	if err := a.Syncer.Sync(ctx); err != nil {
 		return err
 	}
-	return a.Expel(ctx, a.Driver.Roster.Self())
+	return a.Expel(ctx, a.Roster.Self())
 }
 
 // Expel takes a host out of the ring for good. Copies that it still had are made again from the others.
@@ -218,7 +214,7 @@ func (a *Admin) Expel(ctx context.Context, host wire.HostID) error {
 		if len(entry.GetMachines()) > 0 {
 			membership.DistrustCopies(w)
 		}
-		membership.PutHost(w, &wire.Host{Id: uint64(host), Version: entry.GetVersion(), Name: entry.GetName(), Gone: true, Draining: host == a.Driver.Roster.Self()})
+		membership.PutHost(w, &wire.Host{Id: uint64(host), Version: entry.GetVersion(), Name: entry.GetName(), Gone: true, Draining: host == a.Roster.Self()})
 		if len(placement.Machines(w)) == 0 {
 			return fault.Refused.Errorf("that would remove the ring's last machine; add another first")
 		}

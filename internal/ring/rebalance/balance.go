@@ -96,8 +96,7 @@ func (d *Driver) balance(ctx context.Context) error {
 
 // Reshape puts this host's part of a change in the view. The driver then takes it through its phases.
 func (a *Admin) Reshape(_ context.Context, req *wire.ReshapeRequest) (*wire.Empty, error) {
-	roster := a.Driver.Roster
-	if roster.Entry().GetVersion() != req.GetVersion() || a.Machines.ReadOnly {
+	if a.Roster.Entry().GetVersion() != req.GetVersion() || a.Machines.ReadOnly {
 		return nil, placement.ErrRedirect
 	}
 	var names []string
@@ -107,8 +106,8 @@ func (a *Admin) Reshape(_ context.Context, req *wire.ReshapeRequest) (*wire.Empt
 		}
 		names = append(names, m.GetName())
 	}
-	err := a.Driver.Disks.AddAll(names, func(state *wire.HostState) error {
-		entry := state.GetView().Host(roster.Self())
+	err := a.Disks.AddAll(names, func(state *wire.HostState) error {
+		entry := state.GetView().Host(a.Roster.Self())
 		if entry.GetVersion() != req.GetVersion() {
 			return placement.ErrRedirect
 		}
@@ -125,6 +124,6 @@ func (a *Admin) Reshape(_ context.Context, req *wire.ReshapeRequest) (*wire.Empt
 	if err != nil {
 		return nil, err
 	}
-	a.Driver.Log.WithFields(logrus.Fields{"added": len(names), "removed": len(req.GetRemove())}).Info("changing machines, so that the hosts' shares follow their capacities")
+	a.Log.WithFields(logrus.Fields{"added": len(names), "removed": len(req.GetRemove())}).Info("changing machines, so that the hosts' shares follow their capacities")
 	return &wire.Empty{}, nil
 }
