@@ -2,6 +2,7 @@ package blobstore
 
 import (
 	"encoding/binary"
+	"slices"
 	"sync/atomic"
 
 	"github.com/bits-and-blooms/bloom/v3"
@@ -70,6 +71,8 @@ func (f *filter) appendTo(b []byte) []byte {
 	}
 	words := f.bloom.BitSet().Words()
 	b = codec.AppendInt(codec.AppendInt(b, f.added), int64(len(words)))
+	// Growing in steps would leave several times the filter as garbage. What follows it is shorter than b.
+	b = slices.Grow(b, 8*len(words)+len(b))
 	for _, word := range words {
 		b = binary.LittleEndian.AppendUint64(b, word)
 	}

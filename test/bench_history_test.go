@@ -42,6 +42,8 @@ func (h historyHost) dial() *control.Client {
 func (h historyHost) putNames(from, to int, upload func(i int) api.Upload) {
 	const batch, writers = 64, 4
 	client := h.dial()
+	// Open connections would count as the daemon's memory.
+	defer client.Close()
 	var work errgroup.Group
 	work.SetLimit(writers)
 	for start := from; start < to; start += batch {
@@ -59,7 +61,9 @@ func (h historyHost) putNames(from, to int, upload func(i int) api.Upload) {
 }
 
 func (h historyHost) awaitRest() {
-	_, err := h.dial().Status(h.b.Context(), true, nil)
+	client := h.dial()
+	defer client.Close()
+	_, err := client.Status(h.b.Context(), true, nil)
 	rig.Must(h.b, err)
 }
 
