@@ -72,7 +72,7 @@ func (s *Store) readPlain(key []byte, body extent, dst []byte, offset int64) err
 
 // compressBody returns plain as it is to be stored for good.
 func compressBody(key, plain []byte) storedBody {
-	compressed := frames.Compress(frames.Fast, plain)
+	compressed := frames.Compress(frames.Background, plain)
 	if compressed == nil {
 		return storedBody{sums: sumBlocks(key, plain), data: plain}
 	}

@@ -206,7 +206,7 @@ func decodeHead(head []byte, start position) (rec record, ok bool) {
 // form, and then a codec that says which.
 func packHead(framed []byte) []byte {
 	copy(framed, packedMagic)
-	compressed := frames.Compress(frames.Fast, framed[frameSize:])
+	compressed := frames.Compress(frames.Background, framed[frameSize:])
 	if compressed == nil {
 		return append(framed, byte(codecPlain))
 	}

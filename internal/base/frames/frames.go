@@ -25,7 +25,7 @@ const (
 	frameSize = 32 << 10
 	// A body is worth inflating at each read only if it shrinks by one part in minSaving.
 	minSaving = 32
-	// Below smallBody, a closer search adds little to what a body costs anyway, and saves 5% of source code.
+	// Below smallBody, a closer search saves 5% of source code. A writer on a ring would wait an eighth longer for it.
 	smallBody = 512 << 10
 )
 
@@ -37,9 +37,11 @@ const (
 	Fast Level = iota
 	Best
 	Off
+	// Background is Fast for work that no writer waits for.
+	Background
 )
 
-// LevelNames has the name of each Level at its index.
+// LevelNames has, at its index, the name of each Level that a user can choose.
 var LevelNames = []string{Fast: "fast", Best: "best", Off: "off"}
 
 // Neither the encoders nor the decoder are made before they are needed, and
@@ -88,15 +90,16 @@ func Compress(level Level, plain []byte) []byte {
 }
 
 func encodersFor(level Level, size int) []*zstd.Encoder {
-	first := fastEncoder
-	if size < smallBody {
-		first = defaultEncoder
+	switch {
+	// On tables of numbers, a slower search often does worse.
+	case level == Best && size < smallBody:
+		return []*zstd.Encoder{fastEncoder(), defaultEncoder(), betterEncoder()}
+	case level == Best:
+		return []*zstd.Encoder{fastEncoder(), betterEncoder()}
+	case level == Background && size < smallBody:
+		return []*zstd.Encoder{defaultEncoder()}
 	}
-	if level == Best {
-		// On tables of numbers, the slower search often does worse.
-		return []*zstd.Encoder{first(), betterEncoder()}
-	}
-	return []*zstd.Encoder{first()}
+	return []*zstd.Encoder{fastEncoder()}
 }
 
 // appendFrame appends the shortest of plain and the zstd frames that the encoders make of it.

@@ -37,7 +37,7 @@ func TestEveryRangeReadsBack(t *testing.T) {
 		if len(best) > len(compressed) {
 			t.Errorf("%d bytes shrink to %d, and at best to %d", len(plain), len(compressed), len(best))
 		}
-		for _, form := range [][]byte{compressed, best} {
+		for _, form := range [][]byte{compressed, best, frames.Compress(frames.Background, plain)} {
 			if got, err := frames.Inflate(form); err != nil || !bytes.Equal(got, plain) {
 				t.Fatalf("%d bytes inflate to %d others (%v)", len(plain), len(got), err)
 			}
