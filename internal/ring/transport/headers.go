@@ -6,7 +6,6 @@ import (
 
 	"google.golang.org/grpc/metadata"
 
-	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/ring/transport/rpc"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
 )
@@ -60,8 +59,8 @@ func numberHeader(md metadata.MD, key string) uint64 {
 	return number
 }
 
-func failureTrailer(f rpc.Failure) metadata.MD {
-	return metadata.MD{kindTrailer: {string(f.Kind)}, textTrailer: {f.Text}}
+func failureTrailer(f *wire.Failure) metadata.MD {
+	return metadata.MD{kindTrailer: {f.GetKind()}, textTrailer: {string(f.GetText())}}
 }
 
 // failureIn returns the error that the other host sent, or nil.
@@ -70,5 +69,5 @@ func failureIn(trailer metadata.MD) error {
 	if kind == "" {
 		return nil
 	}
-	return rpc.Failure{Kind: fault.Kind(kind), Text: header(trailer, textTrailer)}.Err()
+	return rpc.ErrorOf(&wire.Failure{Kind: kind, Text: []byte(header(trailer, textTrailer))})
 }

@@ -44,16 +44,16 @@ type Options struct {
 // A Node is this host's end of the network. Until Start, and after Close,
 // every host is down.
 type Node struct {
-	log       *logrus.Logger
-	address   netip.AddrPort
-	run       uint64 // tells this run of the daemon from its others
-	tasks     *loops.Workers
-	sockets   *gossipSockets
-	server    *grpc.Server
-	peers     *peers
-	spread    *spreader
-	cloned    chan error
-	strangers strangers
+	log          *logrus.Logger
+	address      netip.AddrPort
+	run          uint64 // tells this run of the daemon from its others
+	tasks        *loops.Workers
+	sockets      *gossipSockets
+	server       *grpc.Server
+	peers        *peers
+	spread       *spreader
+	cloned       chan error
+	lastStranger atomic.Pointer[stranger]
 
 	keyring    atomic.Pointer[keyring]
 	gossipKeys *memberlist.Keyring

@@ -53,7 +53,7 @@ func (n *Node) intercept(ctx context.Context, request any, info *grpc.UnaryServe
 		if err != nil {
 			failure := rpc.Flatten(ctx, err)
 			_ = grpc.SetTrailer(ctx, failureTrailer(failure)) // fails only if the caller has gone
-			err = status.Error(codes.Unknown, string(failure.Kind))
+			err = status.Error(codes.Unknown, failure.GetKind())
 		}
 	}()
 	headers, _ := metadata.FromIncomingContext(ctx)

@@ -13,7 +13,6 @@ import (
 	"golang.org/x/sys/unix"
 	"google.golang.org/grpc/credentials"
 
-	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/base/loops"
 	"github.com/ipfsring/ipfsring/internal/ring/transport/rpc"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
@@ -127,7 +126,7 @@ func (c *clientStream) call(ctx context.Context, f *wire.Frame) (*wire.Frame, er
 	}
 	select {
 	case answer := <-answers:
-		return answer, failureOf(answer)
+		return answer, rpc.ErrorOf(answer.GetFailure())
 	case <-ctx.Done():
 		return nil, noAnswer{ctx.Err()}
 	case <-c.ctx.Done():
@@ -135,18 +134,10 @@ func (c *clientStream) call(ctx context.Context, f *wire.Frame) (*wire.Frame, er
 	// A host that stops answers first, and then closes.
 	select {
 	case answer := <-answers:
-		return answer, failureOf(answer)
+		return answer, rpc.ErrorOf(answer.GetFailure())
 	default:
 		return nil, c.whyEnded()
 	}
-}
-
-func failureOf(answer *wire.Frame) error {
-	failure := answer.GetFailure()
-	if failure == nil {
-		return nil
-	}
-	return rpc.Failure{Kind: fault.Kind(failure.GetKind()), Text: string(failure.GetText())}.Err()
 }
 
 // takeWaiter returns where a call's answer goes, or nil if nobody waits for it any more.

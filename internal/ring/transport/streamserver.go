@@ -82,8 +82,7 @@ func (s *serverStream) answer(call *wire.Frame) {
 	defer s.node.answering.RUnlock()
 	answer, err := s.serve(call)
 	if err != nil {
-		failure := rpc.Flatten(s.ctx, err)
-		answer = &wire.Frame{Failure: &wire.Failure{Kind: string(failure.Kind), Text: []byte(failure.Text)}}
+		answer = &wire.Frame{Failure: rpc.Flatten(s.ctx, err)}
 	}
 	answer.Call = call.GetCall()
 	// The handler of Get hands the body's buffer over with the reply.

@@ -25,7 +25,7 @@ func (h *host) serve(caller context.Context, c *call, request []byte) ([]byte, e
 
 	reply, err := h.dispatch(ctx, c, request)
 	if err != nil {
-		return nil, rpc.Flatten(ctx, err).Err()
+		return nil, rpc.ErrorOf(rpc.Flatten(ctx, err))
 	}
 	return encode(reply)
 }

@@ -15,29 +15,28 @@ const maxText = 16 << 10
 // ErrDown is why a call ends when failure detection gives up on its host.
 var ErrDown = errors.New("it is down")
 
-// A Failure is all that crosses the network of a handler's error.
-type Failure struct {
-	Kind fault.Kind
-	// Text need not be valid UTF-8.
-	Text string
-}
-
-// Flatten turns the error of a handler that ran under ctx into a Failure.
-func Flatten(ctx context.Context, err error) Failure {
-	f := Failure{fault.Of(err), err.Error()}
+// Flatten returns all that crosses the network of the error of a handler that ran under ctx.
+func Flatten(ctx context.Context, err error) *wire.Failure {
+	kind := fault.Of(err)
 	// The handler can notice the deadline before the caller does. Whoever is
 	// first, the call must fail in the same way.
-	if f.Kind == fault.Failed && ctx.Err() != nil {
-		f.Kind = fault.Unreachable
+	if kind == fault.Failed && ctx.Err() != nil {
+		kind = fault.Unreachable
 	}
-	if len(f.Text) > maxText {
-		f.Text = f.Text[:maxText] + "..."
+	text := err.Error()
+	if len(text) > maxText {
+		text = text[:maxText] + "..."
 	}
-	return f
+	return &wire.Failure{Kind: string(kind), Text: []byte(text)}
 }
 
-// Err returns the error that the caller sees.
-func (f Failure) Err() error { return f.Kind.Errorf("%s", f.Text) }
+// ErrorOf returns the error that the caller sees, or nil if there is no failure.
+func ErrorOf(f *wire.Failure) error {
+	if f == nil {
+		return nil
+	}
+	return fault.Kind(f.GetKind()).Errorf("%s", f.GetText())
+}
 
 // Unanswered is the error of a call that got no answer from the host.
 func Unanswered(view *wire.View, id wire.HostID, cause error) error {
