@@ -12,6 +12,7 @@ import (
 	"github.com/ipfsring/ipfsring/blobstore"
 	"github.com/ipfsring/ipfsring/internal/base/disk"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/base/loops"
 	"github.com/ipfsring/ipfsring/internal/base/mountpoint"
 	"github.com/ipfsring/ipfsring/internal/ring/membership"
@@ -67,10 +68,7 @@ func NewDisk(machine string) *wire.Disk {
 // machine to set for each of the disks that is there.
 func OpenDisks(set *Set, roster *membership.Roster, disks []*wire.Disk, founding bool, o DiskOptions) (*Disks, error) {
 	d := &Disks{DiskOptions: o, set: set, roster: roster}
-	specs := []blobstore.Spec{{Dir: filepath.Join(o.Data, OwnDir), ID: ownStoreID, Adopt: o.AdoptNewer}}
-	for _, disk := range disks {
-		specs = append(specs, d.spec(disk))
-	}
+	specs := append([]blobstore.Spec{{Dir: filepath.Join(o.Data, OwnDir), ID: ownStoreID, Adopt: o.AdoptNewer}}, lists.Map(disks, d.spec)...)
 	group, stores, err := blobstore.Open(o.Data, specs, blobstore.Options{
 		FS: o.FS, Limit: o.Capacity, Manual: o.Manual || set.ReadOnly,
 		Report:    func(err error) { set.Log.Warn(err) },
@@ -133,11 +131,7 @@ func (d *Disks) Dir(disk *wire.Disk) string {
 
 // Dirs returns the data directory and the directory of each of this host's stores.
 func (d *Disks) Dirs() []string {
-	dirs := []string{d.Data, filepath.Join(d.Data, OwnDir)}
-	for _, disk := range d.roster.Disks() {
-		dirs = append(dirs, d.Dir(disk))
-	}
-	return dirs
+	return append([]string{d.Data, filepath.Join(d.Data, OwnDir)}, lists.Map(d.roster.Disks(), d.Dir)...)
 }
 
 func (d *Disks) spec(disk *wire.Disk) blobstore.Spec {

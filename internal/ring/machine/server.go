@@ -7,6 +7,7 @@ import (
 	"github.com/ipfsring/ipfsring/blobstore"
 	"github.com/ipfsring/ipfsring/btree"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/ring/placement"
 	"github.com/ipfsring/ipfsring/internal/ring/record"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
@@ -130,12 +131,6 @@ func (s Server) Outline(_ context.Context, req *wire.OutlineRequest) (*wire.Outl
 }
 
 func outlineNode(space placement.Space, o *btree.Outline) *wire.OutlineNode {
-	node := &wire.OutlineNode{Truncated: o.Truncated}
-	for _, position := range o.Keys {
-		node.Keys = append(node.Keys, space.NameAt(position))
-	}
-	for _, child := range o.Children {
-		node.Children = append(node.Children, outlineNode(space, child))
-	}
-	return node
+	children := lists.Map(o.Children, func(child *btree.Outline) *wire.OutlineNode { return outlineNode(space, child) })
+	return &wire.OutlineNode{Keys: lists.Map(o.Keys, space.NameAt), Children: children, Truncated: o.Truncated}
 }

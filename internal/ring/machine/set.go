@@ -95,9 +95,7 @@ func (s *Set) Each(do func(*Machine) error) error {
 	return nil
 }
 
-func (s *Set) full() bool {
-	return s.roster.View().Wire.Host(s.roster.Self()).GetFullness() == wire.Fullness_FULL
-}
+func (s *Set) full() bool { return s.roster.Entry().GetFullness() == wire.Fullness_FULL }
 
 // At calls serve with the target machine, under the view that the caller has too.
 func (s *Set) At(target *wire.Target, serve func(*Machine) error) error {

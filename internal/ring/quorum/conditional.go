@@ -57,7 +57,7 @@ func (w *Writer) TryPutFile(ctx context.Context, key digest.Key, change Change) 
 		op.unhurried = w.allButFastest(others)
 	}
 	outcomes, err := op.attempt(ctx, v)
-	return mergeOutcomes(outcomes), err
+	return mergeOutcomes(outcomes, record.DecodeFile), err
 }
 
 type firstAnswer struct {

@@ -41,10 +41,5 @@ func (w *Writer) PutHead(ctx context.Context, head record.Head) (merged record.H
 	name := record.HeadName(head.Name)
 	rec := &wire.Record{Position: w.peers.View().Space.Position(name[:]), Meta: head.Encode()}
 	outcomes, err := (&write{Writer: w, table: record.Heads, records: []*wire.Record{rec}}).run(ctx)
-	for _, outcome := range outcomes {
-		if theirs, err := record.DecodeHead(outcome.GetMeta()); err == nil {
-			merged = merged.Merge(theirs)
-		}
-	}
-	return merged, err
+	return mergeOutcomes(outcomes, record.DecodeHead), err
 }

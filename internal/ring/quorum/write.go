@@ -81,7 +81,7 @@ type write struct {
 func (w *Writer) PutFile(ctx context.Context, key digest.Key, file record.File, body []byte) (merged record.File, err error) {
 	defer w.reader.recent.wrote(key, file)
 	outcomes, err := w.fileWrite(key, file, body).run(ctx)
-	return mergeOutcomes(outcomes), err
+	return mergeOutcomes(outcomes, record.DecodeFile), err
 }
 
 func (w *Writer) fileWrite(key digest.Key, file record.File, body []byte) *write {
@@ -98,9 +98,10 @@ func (w *Writer) fileWrite(key digest.Key, file record.File, body []byte) *write
 	return op
 }
 
-func mergeOutcomes(outcomes []*wire.Outcome) (merged record.File) {
+// mergeOutcomes merges the records that the machines hold after a write.
+func mergeOutcomes[R interface{ Merge(R) R }](outcomes []*wire.Outcome, decode func([]byte) (R, error)) (merged R) {
 	for _, outcome := range outcomes {
-		if theirs, err := record.DecodeFile(outcome.GetMeta()); err == nil {
+		if theirs, err := decode(outcome.GetMeta()); err == nil {
 			merged = merged.Merge(theirs)
 		}
 	}

@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 )
 
 // DefaultPort is the gossip port of an address that names none.
@@ -54,10 +55,7 @@ func resolve(ctx context.Context, address string, defaultPort uint16) ([]netip.A
 		}
 		return nil, fault.Unreachable.Errorf("cannot resolve %q: %w; check the name, or give an IP address", host, err)
 	}
-	addresses := make([]netip.AddrPort, len(ips))
-	for i, ip := range ips {
-		addresses[i] = netip.AddrPortFrom(ip.Unmap(), port)
-	}
+	addresses := lists.Map(ips, func(ip netip.Addr) netip.AddrPort { return netip.AddrPortFrom(ip.Unmap(), port) })
 	slices.SortStableFunc(addresses, func(a, b netip.AddrPort) int { return rank(a.Addr()) - rank(b.Addr()) })
 	return addresses, nil
 }

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 )
 
 // certificateName tells a host with another secret from another program.
@@ -52,11 +53,8 @@ func (s Secrets) keyring() (*keyring, error) {
 	return ring, nil
 }
 
-func (r *keyring) fingerprints() (all []string) {
-	for _, k := range r.keys {
-		all = append(all, k.fingerprint)
-	}
-	return all
+func (r *keyring) fingerprints() []string {
+	return lists.Map(r.keys, func(k keys) string { return k.fingerprint })
 }
 
 func (s secret) keys() (keys, error) {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
@@ -90,11 +91,8 @@ func (s *session) proof(k keys, ofClient bool) string {
 	return string(mac.Sum(nil))
 }
 
-func (s *session) ownProofs(r *keyring) (proofs []string) {
-	for _, k := range r.keys {
-		proofs = append(proofs, s.proof(k, s.isClient()))
-	}
-	return proofs
+func (s *session) ownProofs(r *keyring) []string {
+	return lists.Map(r.keys, func(k keys) string { return s.proof(k, s.isClient()) })
 }
 
 // trustedBy reports whether the other end has one of the keyring's secrets.

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 	"google.golang.org/grpc/credentials"
 
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/base/loops"
 	"github.com/ipfsring/ipfsring/internal/ring/transport/rpc"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
@@ -162,18 +163,11 @@ func (c *clientStream) tradeProofs(ctx context.Context, proofs []string) ([]stri
 }
 
 func proofFrame(proofs []string) *wire.Frame {
-	f := new(wire.Frame)
-	for _, proof := range proofs {
-		f.Proofs = append(f.Proofs, []byte(proof))
-	}
-	return f
+	return &wire.Frame{Proofs: lists.Map(proofs, func(proof string) []byte { return []byte(proof) })}
 }
 
-func proofsIn(f *wire.Frame) (proofs []string) {
-	for _, proof := range f.GetProofs() {
-		proofs = append(proofs, string(proof))
-	}
-	return proofs
+func proofsIn(f *wire.Frame) []string {
+	return lists.Map(f.GetProofs(), func(proof []byte) string { return string(proof) })
 }
 
 // whyEnded returns the error of a call on a stream that has ended, in plain words.

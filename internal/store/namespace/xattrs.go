@@ -9,6 +9,7 @@ import (
 
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/digest"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/store/acl"
 	"github.com/ipfsring/ipfsring/internal/store/names"
 )
@@ -104,10 +105,7 @@ func (x Xattrs) Names() (list []string, err error) {
 	if x.inode.XattrSize != 0 {
 		all, err = x.view.Xattrs(&x.inode)
 	}
-	for _, attr := range all {
-		list = append(list, attr.Name)
-	}
-	return list, err
+	return lists.Map(all, func(attr names.Xattr) string { return attr.Name }), err
 }
 
 // GetXattr returns one extended attribute of a node, which may be [KeyXattr], or ENODATA.

@@ -8,6 +8,7 @@ import (
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/digest"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/ring/quorum"
 	"github.com/ipfsring/ipfsring/internal/ring/record"
 	"github.com/ipfsring/ipfsring/internal/store/content"
@@ -133,9 +134,5 @@ func (c *Catalog) scan(ctx context.Context, table record.Table, prefix []byte, o
 func (c *Catalog) NamesOf(key digest.Key, limit int) []api.Name {
 	paths, err := c.Names.Paths(key, limit)
 	c.Workers.Warn(err, "names cannot be read")
-	found := make([]api.Name, len(paths))
-	for i, path := range paths {
-		found[i] = api.Name(path)
-	}
-	return found
+	return lists.As[api.Name](paths)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/ipfsring/ipfsring/internal/api"
 	"github.com/ipfsring/ipfsring/internal/base/digest"
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/lists"
 	"github.com/ipfsring/ipfsring/internal/ring/record"
 	"github.com/ipfsring/ipfsring/internal/store/names"
 )
@@ -63,9 +64,7 @@ type Removed struct {
 func PathsOf(moved []names.Moved) []api.Name {
 	paths := []api.Name{}
 	for _, file := range moved {
-		for _, path := range file.Paths {
-			paths = append(paths, api.Name(path))
-		}
+		paths = append(paths, lists.As[api.Name](file.Paths)...)
 	}
 	return paths[:min(len(paths), MaxNames)]
 }
@@ -107,10 +106,7 @@ func (t *Trash) warnOfTags(key digest.Key) {
 	if len(tags) == 0 {
 		return
 	}
-	var list []string
-	for _, tag := range tags {
-		list = append(list, tag.Name)
-	}
+	list := lists.Map(tags, func(tag names.Tag) string { return tag.Name })
 	t.files.Workers.Log.Warnf("%s was removed by its key, and is missing from the tags %q", key, list)
 }
 
