@@ -4,7 +4,6 @@ import (
 	"context"
 	"syscall"
 
-	"github.com/ipfsring/ipfsring/internal/store/content"
 	"github.com/ipfsring/ipfsring/internal/store/names"
 )
 
@@ -22,16 +21,8 @@ type Hosts interface {
 
 // A hostsNode is .hosts.
 type hostsNode struct {
-	noXattrs
+	bareFolder
 	ns *Namespace
-}
-
-func (hostsNode) ID() ID { return ID{Ino: pathIno(uint64(names.Root), hostsFolder)} }
-
-func (h hostsNode) Attr(context.Context) (Attr, error) {
-	attr := storedAttr(h.ID().Ino, syscall.S_IFDIR|0o555, 0, 0, Shared)
-	attr.Parent = uint64(names.Root)
-	return attr, nil
 }
 
 func (h hostsNode) shown(host string) *shownTree {
@@ -40,7 +31,7 @@ func (h hostsNode) shown(host string) *shownTree {
 		Tree: func(ctx context.Context) (*names.Tree, error) { return hosts.Tree(ctx, host) },
 		Away: func() bool { return !hosts.Up(host) },
 	}
-	return &shownTree{ns: h.ns, origin: origin, at: names.Present, salt: pathIno(h.ID().Ino, host), parent: h.ID().Ino}
+	return &shownTree{ns: h.ns, origin: origin, at: names.Present, salt: pathIno(h.ino, host), parent: h.ino}
 }
 
 func (h hostsNode) Lookup(ctx context.Context, host string) (Node, Attr, error) {
@@ -62,5 +53,3 @@ func (h hostsNode) List(ctx context.Context, after string, visit func(Entry) err
 	}
 	return nil
 }
-
-func (hostsNode) Open(context.Context) (*content.Reader, error) { return nil, syscall.EISDIR }

@@ -54,25 +54,16 @@ func (ns *Namespace) MomentsChanged() {
 
 // An atNode is .at, which leads to any moment by its WHEN, and lists the tags.
 type atNode struct {
-	noXattrs
+	bareFolder
 	ns     *Namespace
 	origin *Origin
-	parent uint64
-}
-
-func (a atNode) ID() ID { return ID{Ino: pathIno(a.parent, atFolder)} }
-
-func (a atNode) Attr(context.Context) (Attr, error) {
-	attr := storedAttr(a.ID().Ino, syscall.S_IFDIR|0o555, 0, 0, Shared)
-	attr.Parent = a.parent
-	return attr, nil
 }
 
 // shown returns a moment under one of its names. Each name has its own inode
 // numbers, since the kernel allows a folder only one path.
 func (a atNode) shown(name string, at names.Stamp) *shownTree {
-	salt := pathIno(a.ID().Ino, name) ^ uint64(at)
-	return &shownTree{ns: a.ns, origin: a.origin, at: at, salt: salt, parent: a.ID().Ino}
+	salt := pathIno(a.ino, name) ^ uint64(at)
+	return &shownTree{ns: a.ns, origin: a.origin, at: at, salt: salt, parent: a.ino}
 }
 
 func (a atNode) Lookup(ctx context.Context, name string) (Node, Attr, error) {
@@ -102,8 +93,6 @@ func (a atNode) List(ctx context.Context, after string, visit func(Entry) error)
 		return visit(Entry{Name: tag.Name, Ino: a.shown(tag.Name, tag.Stamp).number(names.Root), Kind: syscall.S_IFDIR})
 	})
 }
-
-func (atNode) Open(context.Context) (*content.Reader, error) { return nil, syscall.EISDIR }
 
 // A shownTree is a moment of an origin, or its present.
 type shownTree struct {
@@ -193,7 +182,7 @@ func (s *shownNode) Lookup(ctx context.Context, name string) (Node, Attr, error)
 	t := s.tree
 	node, attr, err := t.find(ctx, func(v names.View) (names.Inode, error) { return v.Lookup(names.Link{Parent: s.ino, Name: name}) })
 	if IsMissing(err) && s.ino == names.Root && t.at == names.Present && name == atFolder {
-		node = atNode{ns: t.ns, origin: t.origin, parent: s.attr.Ino}
+		node = atNode{bareFolderAt(s.attr.Ino, atFolder), t.ns, t.origin}
 		attr, err = node.Attr(ctx)
 	}
 	return node, attr, err

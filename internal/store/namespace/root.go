@@ -13,11 +13,36 @@ import (
 
 // hiddenFolders are the read-only trees in the root, which are reachable but not listed.
 var hiddenFolders = map[string]func(*Namespace) Node{
-	".names":      func(ns *Namespace) Node { return mirrorNode{ns, names.Root, 0} },
-	storedFolders: func(ns *Namespace) Node { return foldersNode{ns} },
-	hostsFolder:   func(ns *Namespace) Node { return hostsNode{ns: ns} },
-	atFolder:      func(ns *Namespace) Node { return atNode{ns: ns, origin: ns.ownOrigin(), parent: uint64(names.Root)} },
+	".names": func(ns *Namespace) Node { return mirrorNode{ns, names.Root, 0} },
+	storedFolders: func(ns *Namespace) Node {
+		return foldersNode{bareFolder{ino: foldersIno, parent: rootIno, stability: Fixed}, ns}
+	},
+	hostsFolder: func(ns *Namespace) Node { return hostsNode{bareFolderAt(rootIno, hostsFolder), ns} },
+	atFolder:    func(ns *Namespace) Node { return atNode{bareFolderAt(rootIno, atFolder), ns, ns.ownOrigin()} },
 }
+
+const rootIno = uint64(names.Root)
+
+// A bareFolder is embedded by the hidden folders that have nothing but their entries.
+type bareFolder struct {
+	noXattrs
+	ino, parent uint64
+	stability   Stability
+}
+
+func bareFolderAt(parent uint64, name string) bareFolder {
+	return bareFolder{ino: pathIno(parent, name), parent: parent, stability: Shared}
+}
+
+func (b bareFolder) ID() ID { return ID{Ino: b.ino} }
+
+func (b bareFolder) Attr(context.Context) (Attr, error) {
+	attr := storedAttr(b.ino, syscall.S_IFDIR|0o555, 0, 0, b.stability)
+	attr.Parent = b.parent
+	return attr, nil
+}
+
+func (bareFolder) Open(context.Context) (*content.Reader, error) { return nil, syscall.EISDIR }
 
 // laterFolders are the hidden folders whose names an earlier release let users have.
 var laterFolders = []string{atFolder, hostsFolder}

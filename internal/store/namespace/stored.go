@@ -12,7 +12,6 @@ import (
 	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/store/content"
 	"github.com/ipfsring/ipfsring/internal/store/listing"
-	"github.com/ipfsring/ipfsring/internal/store/names"
 	"github.com/zeebo/xxh3"
 )
 
@@ -23,14 +22,9 @@ const foldersIno = 3
 const mayBeSparse = 4 << 20
 
 // A foldersNode is .folders, which leads to any stored folder by its key and lists none.
-type foldersNode struct{ ns *Namespace }
-
-func (foldersNode) ID() ID { return ID{Ino: foldersIno} }
-
-func (foldersNode) Attr(context.Context) (Attr, error) {
-	attr := storedAttr(foldersIno, syscall.S_IFDIR|0o555, 0, 0, Fixed)
-	attr.Parent = uint64(names.Root)
-	return attr, nil
+type foldersNode struct {
+	bareFolder
+	ns *Namespace
 }
 
 func (f foldersNode) Lookup(ctx context.Context, name string) (Node, Attr, error) {
@@ -54,10 +48,6 @@ func (f foldersNode) Lookup(ctx context.Context, name string) (Node, Attr, error
 }
 
 func (foldersNode) List(context.Context, string, func(Entry) error) error { return nil }
-
-func (foldersNode) Xattrs(context.Context) (Xattrs, error) { return Xattrs{}, nil }
-
-func (foldersNode) Open(context.Context) (*content.Reader, error) { return nil, syscall.EISDIR }
 
 // A storedNode is a stored folder, or something in one.
 type storedNode struct {
