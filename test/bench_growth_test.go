@@ -88,6 +88,22 @@ func (h *crowdedHost) grown(b *testing.B, files int) {
 	h.peak = max(h.peak, h.MemoryMiB("VmHWM"))
 }
 
+// awaitIdle waits out the collection that follows a start, which is no cost of the next files.
+func (h *crowdedHost) awaitIdle(b *testing.B) {
+	const look, idleTicks = 4 * time.Second, 8
+	ticks := func() int {
+		stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", h.PID()))
+		rig.Must(b, err)
+		user, err := strconv.Atoi(strings.Fields(string(stat))[13])
+		rig.Must(b, err)
+		return user
+	}
+	for before := -idleTicks; ticks()-before >= idleTicks; time.Sleep(look) {
+		before = ticks()
+	}
+	h.peak = max(h.peak, h.MemoryMiB("VmHWM"))
+}
+
 // sample adds one round of figures to t.
 func (h *crowdedHost) sample(b *testing.B, t tally, random *rand.Rand) {
 	const files, searches = 10_000, 5
@@ -105,6 +121,7 @@ func (h *crowdedHost) sample(b *testing.B, t tally, random *rand.Rand) {
 		rig.Must(b, err)
 		rig.Must(b, root.Close())
 	}))
+	h.awaitIdle(b)
 	t.add("read µs"+h.label, 1e6/files*seconds(func() {
 		for range files {
 			want := smallFile(random.IntN(h.files))
