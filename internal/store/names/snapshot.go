@@ -71,8 +71,13 @@ func (s snapshot) window(table blobstore.Table, from, to []byte, size int) (foun
 	return slices.CompactFunc(found, func(a, b version) bool { return bytes.Equal(a.key, b.key) }), next, nil
 }
 
-// each calls visit with the versions in a span, in key order. It reads size of them at a time.
+// each calls visit with the versions in a span, in key order. It reads up to size of them at a time.
 func (s snapshot) each(table blobstore.Table, from, to []byte, size int, visit func(version) error) error {
+	// The past of one key may fill a window, and all the rest of it is then read in vain.
+	const momentWindow = 8
+	if s.at != Present {
+		size = min(size, momentWindow)
+	}
 	for from != nil {
 		window, next, err := s.window(table, from, to, size)
 		if err != nil {
