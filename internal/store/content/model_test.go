@@ -133,9 +133,11 @@ func (m *modelled) interrupt() {
 	}
 }
 
-func TestADraftBehavesLikeAFile(t *testing.T) {
+func TestADraftBehavesLikeAFile(t *testing.T) { runModel(t, 6) }
+
+func runModel(t *testing.T, seeds uint64) {
 	source := slices.Concat(noise(3<<20, 2), make([]byte, 5<<20), noise(2<<20, 3))
-	for seed := range uint64(modelSeeds) {
+	for seed := range seeds {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			store, ring := newStore(t, 0)
 			m := &modelled{t: t, rng: rand.New(rand.NewPCG(seed, 0)), store: store, ring: ring, draft: store.NewDraft(nil), sourceBytes: source}

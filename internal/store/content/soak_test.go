@@ -2,4 +2,6 @@
 
 package content
 
-const modelSeeds = 300
+import "testing"
+
+func TestSoakADraftBehavesLikeAFile(t *testing.T) { runModel(t, 300) }

@@ -1,5 +1,0 @@
-//go:build !soak
-
-package content
-
-const modelSeeds = 6
