@@ -125,7 +125,10 @@ func TestTheDashboardAddsAndRemovesMachines(t *testing.T) {
 	page.click("#remove")
 	page.do(chromedp.KeyEvent(kb.Enter)) // the safe answer has the focus
 	page.await(howMany("dialog[open], #work progress"), "0")
-	page.click("#remove")
+	// A question that follows another at once must not take the end of that for its answer.
+	page.eval(`document.querySelector("#confirm").addEventListener("close", () => { window.closedOnce = true })`)
+	page.eval(`["#remove", "#confirm [value=no]", "#remove"].forEach(button => document.querySelector(button).click())`)
+	page.await("window.closedOnce", "true")
 	page.do(chromedp.KeyEvent(kb.Tab + kb.Enter))
 	page.await(each("#ring .arc", "dataset.id"), "1 4 7 10 15")
 	page.awaitText("#ring .centre", "60")
