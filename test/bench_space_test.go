@@ -75,7 +75,8 @@ func BenchmarkZerosAndEdits(b *testing.B) {
 	}
 	for range benchRounds {
 		sum, zeros := sha1.New(), make([]byte, 64<<10)
-		t.add("SHA-1", seconds(func() {
+		t.add("SHA-1", seconds(func() { hashFile(b, big) }))
+		t.add("SHA-1 that reads nothing", seconds(func() {
 			for range benchGiB / len(zeros) {
 				sum.Write(zeros)
 			}
@@ -90,8 +91,10 @@ func BenchmarkZerosAndEdits(b *testing.B) {
 		}
 		discard(b, h)
 	}
-	t.ratio(b, "hole", "SHA-1")
-	t.ratio(b, "written zeros", "SHA-1")
+	for _, base := range []string{"SHA-1", "SHA-1 that reads nothing"} {
+		t.ratio(b, "hole", base)
+		t.ratio(b, "written zeros", base)
+	}
 	for _, change := range changes {
 		t.ratio(b, change[0], "write")
 	}
