@@ -91,15 +91,8 @@ func (h *crowdedHost) grown(b *testing.B, files int) {
 // awaitIdle waits out the collection that follows a start, which is no cost of the next files.
 func (h *crowdedHost) awaitIdle(b *testing.B) {
 	const look, idleTicks = 4 * time.Second, 8
-	ticks := func() int {
-		stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", h.PID()))
-		rig.Must(b, err)
-		user, err := strconv.Atoi(strings.Fields(string(stat))[13])
-		rig.Must(b, err)
-		return user
-	}
-	for before := -idleTicks; ticks()-before >= idleTicks; time.Sleep(look) {
-		before = ticks()
+	for before := -idleTicks; userTicks(b, h.Host)-before >= idleTicks; time.Sleep(look) {
+		before = userTicks(b, h.Host)
 	}
 	h.peak = max(h.peak, h.MemoryMiB("VmHWM"))
 }

@@ -48,7 +48,7 @@ func TestDaemonEndsWhenKilledWhileARequestHoldsItsFolder(t *testing.T) {
 }
 
 // userTicks returns the hundredths of a second that the daemon has computed for.
-func userTicks(t *testing.T, h *rig.Host) int {
+func userTicks(t testing.TB, h *rig.Host) int {
 	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", h.PID()))
 	rig.Must(t, err)
 	ticks, err := strconv.Atoi(strings.Fields(string(stat))[13])
