@@ -86,6 +86,7 @@ func TestACollisionIsRefusedByAHostThatMissedTheFile(t *testing.T) {
 		"another replica missed it":   {hosts: 4, replicas: 4, missed: 2},
 		"only fallbacks have it":      {hosts: 4, replicas: 2, missed: 2},
 		"a fallback does not have it": {hosts: 5, replicas: 3, missed: 1, wait: membership.ChurnTime + time.Second},
+		"one of two replicas has it":  {hosts: 3, replicas: 2, missed: 1, wait: membership.ChurnTime + time.Second},
 		"another replica has lost it": {hosts: 3, replicas: 3, missed: 1, lossy: true},
 		"one copy is a quorum":        {hosts: 2, replicas: 2, minCopies: 1, missed: 1},
 	} {

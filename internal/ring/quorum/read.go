@@ -148,14 +148,15 @@ func (r *Reader) find(ctx context.Context, v *placement.View, table record.Table
 			return r.get(ctx, v, m, req)
 		}, func(more []getAnswer) verdict {
 			all := slices.Concat(answers, more)
-			enough := want == Glance || slices.ContainsFunc(all, endsSearch)
+			// One of two replicas may have been down while a fallback took its copy.
+			enough := want == Glance && 2*len(all) > len(replicas) || slices.ContainsFunc(all, endsSearch)
 			overlap := silentZones(replicas, all) < v.LeastCopies
 			// Asking again for the body would take another round trip.
 			bodyDue := withBody && !slices.ContainsFunc(more, func(a getAnswer) bool { return a.from == nearest })
 			switch {
 			case overlap && enough && !bodyDue && want != places && slices.Equal(rounds[i], replicas):
 				return complete
-			case overlap || enough || zonesWithRecord(all) >= v.MinCopies || i < len(rounds)-1:
+			case overlap || enough || want == Glance || zonesWithRecord(all) >= v.MinCopies || i < len(rounds)-1:
 				return adequate
 			}
 			return lacking
