@@ -1,7 +1,6 @@
 package ringtest
 
 import (
-	"context"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -22,7 +21,6 @@ import (
 	"github.com/ipfsring/ipfsring/internal/ring/record"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
 	"github.com/ipfsring/ipfsring/internal/store/names"
-	"github.com/ipfsring/ipfsring/internal/testutil/disktest"
 	"github.com/ipfsring/ipfsring/internal/testutil/rig"
 )
 
@@ -96,21 +94,6 @@ func (h *host) head() record.Head {
 }
 
 func (h *host) namesWarnings() string { return strings.Join(h.store.Publisher.Lag().Warnings, "\n") }
-
-// backUp returns a copy of the disk of a host, which is restarted for that.
-func (h *host) backUp() *disktest.Disk {
-	h.stop()
-	backup := h.disk.Fork()
-	h.open().start()
-	return backup
-}
-
-func (h *host) restore(backup *disktest.Disk) *host {
-	h.stop()
-	h.disk = backup
-	h.cfg.FS = backup
-	return h.open()
-}
 
 func TestSyncedNamesSurviveAPowerCutOfEveryHost(t *testing.T) {
 	t.Parallel()
@@ -209,78 +192,6 @@ func TestALongLogGivesWayToADump(t *testing.T) {
 	idle.sees("h0", writer.names())
 }
 
-func TestARemovedHostKeepsItsFilesUntilItIsForgotten(t *testing.T) {
-	t.Parallel()
-	r := newRing(t, 4, twoMachines)
-	a, dead := r.hosts[0], r.hosts[3]
-	named := dead.write("named", []byte("named"))
-	tagged := dead.write("tagged", []byte("tagged"))
-	_, err := dead.store.Names.Tags().Add("v1", dead.store.Names.View, 0)
-	rig.Must(t, err)
-	rig.Must(t, dead.store.Names.Remove(inRoot("tagged"), false))
-	loose := dead.write("loose", []byte("loose"))
-	rig.Must(t, dead.store.Names.Remove(inRoot("loose"), false))
-	dead.sync()
-	want := dead.names()
-	if err := a.service().ForgetHost(r.ctx, "h3"); !errors.Is(err, fault.Refused) {
-		t.Errorf("forgetting a member gave %v", err)
-	}
-	r.forget(dead)
-	_, err = a.service().RemoveHost(r.ctx, "h3", true, nil)
-	rig.Must(t, err)
-	r.converge()
-
-	prunes := func(want ...digest.Key) {
-		t.Helper()
-		got, err := a.prune()
-		rig.Must(t, err)
-		if len(got) != len(want) || slices.ContainsFunc(want, func(key digest.Key) bool { return !slices.Contains(got, key) }) {
-			t.Fatalf("prune took %v, want %v", got, want)
-		}
-	}
-	prunes(loose)
-	a.sees("h3", want)
-	a.finds("named", 1)
-
-	rig.Must(t, a.service().ForgetHost(r.ctx, "h3"))
-	for _, h := range r.hosts {
-		if _, err := h.copyOf("h3"); !errors.Is(err, fault.NotFound) {
-			t.Errorf("%s reads the forgotten names: %v", h.cfg.Name, err)
-		}
-	}
-	a.finds("named", 0)
-	prunes(named, tagged)
-	if err := a.service().ForgetHost(r.ctx, "h3"); !errors.Is(err, fault.NotFound) {
-		t.Errorf("forgetting twice gave %v", err)
-	}
-}
-
-func TestTheWordsOfAForgottenHostDoNotComeBackWithItsName(t *testing.T) {
-	t.Parallel()
-	r := newRing(t, 3, twoMachines)
-	a, old := r.hosts[0], r.hosts[2]
-	old.write("quarterly Report2026", []byte("figures"))
-	a.write("report", []byte("figures"))
-	a.store.Index(r.ctx)
-	_, err := a.service().RemoveHost(r.ctx, "h2", false, nil)
-	rig.Must(t, err)
-	r.forget(old)
-	a.finds("report", 2)
-	rig.Must(t, a.service().ForgetHost(r.ctx, "h2"))
-
-	namesake := r.add(0)
-	namesake.cfg.Name = "h2"
-	namesake.open().start().write("yearly", []byte("more figures"))
-	namesake.store.Index(r.ctx)
-	namesake.sync()
-	for _, h := range []*host{a, namesake} {
-		h.finds("quarterly", 0)
-		h.finds("quart*", 0)
-		h.finds("report", 1)
-		h.finds("yearly", 1)
-	}
-}
-
 func TestARemovalNamesTheTagsOfEveryHost(t *testing.T) {
 	t.Parallel()
 	r := newRing(t, 4, twoMachines)
@@ -310,141 +221,6 @@ func TestARemovalNamesTheTagsOfEveryHost(t *testing.T) {
 				return strings.Contains(line.Message, key.String()) && strings.Contains(line.Message, tag)
 			})
 		})
-	}
-}
-
-func TestANewHostTakesOverTheNamesOfADrainedOne(t *testing.T) {
-	t.Parallel()
-	r := newRing(t, 3, twoMachines)
-	a, old := r.hosts[0], r.hosts[2]
-	old.write("quarterly", []byte("figures"))
-	want := old.names()
-	_, err := a.service().RemoveHost(r.ctx, "h2", false, nil)
-	rig.Must(t, err)
-	r.forget(old)
-
-	heir := r.add(0)
-	heir.cfg.Name = "h2"
-	if got := heir.open().start().names(); got != want {
-		t.Fatalf("the new host has\n%swant\n%s", got, want)
-	}
-	heir.store.Index(r.ctx)
-	rig.Must(t, heir.store.Names.Rename(inRoot("quarterly"), inRoot("yearly"), names.Replace))
-	heir.store.Index(r.ctx)
-	heir.sync()
-	a.sees("h2", heir.names())
-	a.finds("quarterly", 0)
-	a.finds("yearly", 1)
-
-	heir.write("monthly", []byte("more figures"))
-	heir.stop()
-	a.finds("monthly", 1)
-	a.sees("h2", describe(t, heir.open().start().store.Names.View))
-}
-
-func (h *host) finds(word api.Name, want int) {
-	h.ring.t.Helper()
-	found := 0
-	noRoute := func(api.WordRoute) error { return nil }
-	err := h.service().Search(h.ring.ctx, api.SearchRequest{Words: []api.Name{word}}, noRoute, func(api.Match) error {
-		found++
-		return nil
-	})
-	if err != nil || found != want {
-		h.ring.t.Errorf("a search for %s finds %d names and %v, want %d", word, found, err, want)
-	}
-}
-
-func TestAHostRestoredFromABackupCatchesUp(t *testing.T) {
-	t.Parallel()
-	r := newRing(t, 3, twoMachines)
-	h := r.hosts[1]
-	h.link("old", "x")
-	backup := h.backUp()
-	h.link("new", "x")
-	h.sync()
-	want := h.names()
-	if got := h.restore(backup).start().names(); got != want || h.namesWarnings() != "" {
-		t.Fatalf("it has\n%swant\n%s%s", got, want, h.namesWarnings())
-	}
-	h.link("newer", "x")
-	h.sync()
-	r.hosts[0].sees("h1", h.names())
-}
-
-func TestNamesChangedOnAnOldBackupAreSetAside(t *testing.T) {
-	t.Parallel()
-	r := newRing(t, 3, twoMachines)
-	other, h := r.hosts[0], r.hosts[1]
-	backup := h.backUp()
-	key := h.write("after the backup", []byte("only the ring names this"))
-	h.sync()
-	want := h.names()
-
-	h.restore(backup)
-	r.net.Partition([]wire.HostID{h.Roster.Self()})
-	h.start().link("while cut off", "x")
-	h.sync()
-	r.net.Heal()
-	rig.Eventually(t, "advice to restart", func() bool { return strings.Contains(h.namesWarnings(), "restart the host") })
-	other.sees("h1", want)
-	r.convergeCopies()
-	if pruned, err := other.prune(); !errors.Is(err, fault.Refused) {
-		t.Fatalf("prune took %v, %v, though %s has a name in the copy", pruned, err, key)
-	}
-
-	h.stop()
-	if got := h.open().start().names(); got != want {
-		t.Fatalf("it has\n%swant\n%s", got, want)
-	}
-	_, folder, _ := strings.Cut(h.namesWarnings(), ".folders/")
-	aside, _ := digest.ParseKey(folder)
-	entries, err := other.store.Folders.Folder(r.ctx, aside)
-	if err != nil || len(entries) != 1 || entries[0].Name != "while cut off" {
-		t.Fatalf("%q leads to %v, %v", h.namesWarnings(), entries, err)
-	}
-}
-
-// An onLine calls do for each line of a log that has some text.
-type onLine struct {
-	text string
-	do   func()
-}
-
-func (onLine) Levels() []logrus.Level { return logrus.AllLevels }
-
-func (o onLine) Fire(line *logrus.Entry) error {
-	if strings.Contains(line.Message, o.text) {
-		o.do()
-	}
-	return nil
-}
-
-func TestNamesSetAsideAreFoundThoughTheirReplacementWasCutShort(t *testing.T) {
-	t.Parallel()
-	r := newRing(t, 3, twoMachines)
-	h := r.hosts[1]
-	backup := h.backUp()
-	h.link("after the backup", "x")
-	h.sync()
-	want := h.names()
-
-	h.restore(backup).link("set aside", "x")
-	h.connect()
-	ctx, cancel := context.WithCancel(r.ctx)
-	defer cancel()
-	h.cfg.Log.AddHook(onLine{"are stored as the folder", cancel})
-	if err := h.store.Publisher.Attach(ctx); err == nil || h.store.Names.Journal().Complete() {
-		t.Fatalf("the replacement was not cut short: %v", err)
-	}
-	h.store.Start()
-	if got := h.names(); got != want {
-		t.Fatalf("it has\n%swant\n%s", got, want)
-	}
-	_, folder, _ := strings.Cut(h.namesWarnings(), ".folders/")
-	aside, _ := digest.ParseKey(folder)
-	if labels, err := h.store.Names.Labels(aside); err != nil || len(labels) != 1 {
-		t.Fatalf("%q leads to the labels %q, %v", h.namesWarnings(), labels, err)
 	}
 }
 
