@@ -8,9 +8,7 @@ package frames
 
 import (
 	"encoding/binary"
-	"runtime"
 	"slices"
-	"sync"
 
 	"github.com/ipfsring/ipfsring/internal/base/buffers"
 	"github.com/ipfsring/ipfsring/internal/base/codec"
@@ -44,19 +42,18 @@ const (
 // LevelNames has, at its index, the name of each Level that a user can choose.
 var LevelNames = []string{Fast: "fast", Best: "best", Off: "off"}
 
-// Neither the encoders nor the decoder are made before they are needed, and
-// their options are all valid.
+// The options of the encoders and the decoders are all valid.
 var (
-	fastEncoder    = newEncoder(zstd.SpeedFastest)
-	defaultEncoder = newEncoder(zstd.SpeedDefault)
-	betterEncoder  = newEncoder(zstd.SpeedBetterCompression)
+	fastEncoders    = newEncoders(zstd.SpeedFastest)
+	defaultEncoders = newEncoders(zstd.SpeedDefault)
+	betterEncoders  = newEncoders(zstd.SpeedBetterCompression)
 )
 
-func concurrency() int { return min(runtime.GOMAXPROCS(0), 8) }
+type encoderPool = pool[*zstd.Encoder]
 
-func newEncoder(level zstd.EncoderLevel) func() *zstd.Encoder {
-	return sync.OnceValue(func() *zstd.Encoder {
-		encoder, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(level), zstd.WithEncoderConcurrency(concurrency()), zstd.WithWindowSize(frameSize),
+func newEncoders(level zstd.EncoderLevel) *encoderPool {
+	return newPool(func() *zstd.Encoder {
+		encoder, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(level), zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(frameSize),
 			zstd.WithLowerEncoderMem(true), zstd.WithEncoderCRC(false), zstd.WithAllLitEntropyCompression(true))
 		return encoder
 	})
@@ -89,26 +86,28 @@ func Compress(level Level, plain []byte) []byte {
 	return out
 }
 
-func encodersFor(level Level, size int) []*zstd.Encoder {
+func encodersFor(level Level, size int) []*encoderPool {
 	switch {
 	// On tables of numbers, a slower search often does worse.
 	case level == Best && size < smallBody:
-		return []*zstd.Encoder{fastEncoder(), defaultEncoder(), betterEncoder()}
+		return []*encoderPool{fastEncoders, defaultEncoders, betterEncoders}
 	case level == Best:
-		return []*zstd.Encoder{fastEncoder(), betterEncoder()}
+		return []*encoderPool{fastEncoders, betterEncoders}
 	case level == Background && size < smallBody:
-		return []*zstd.Encoder{defaultEncoder()}
+		return []*encoderPool{defaultEncoders}
 	}
-	return []*zstd.Encoder{fastEncoder()}
+	return []*encoderPool{fastEncoders}
 }
 
 // appendFrame appends the shortest of plain and the zstd frames that the encoders make of it.
-func appendFrame(out []byte, encoders []*zstd.Encoder, plain []byte) []byte {
+func appendFrame(out []byte, encoders []*encoderPool, plain []byte) []byte {
 	start := len(out)
 	shortest := len(plain)
-	for _, encoder := range encoders {
+	for _, pool := range encoders {
 		end := len(out)
+		encoder := pool.get()
 		out = encoder.EncodeAll(plain, out)
+		pool.put(encoder)
 		if len(out)-end < shortest {
 			shortest = len(out) - end
 			end = start + copy(out[start:], out[end:])

@@ -2,7 +2,6 @@ package frames
 
 import (
 	"encoding/binary"
-	"sync"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/ipfsring/ipfsring/internal/base/buffers"
@@ -13,8 +12,8 @@ import (
 
 var errMalformed = fault.Damaged.Errorf("compressed bytes are malformed")
 
-var decoder = sync.OnceValue(func() *zstd.Decoder {
-	d, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(concurrency()), zstd.WithDecoderMaxMemory(frameSize), zstd.WithDecodeAllCapLimit(true))
+var decoders = newPool(func() *zstd.Decoder {
+	d, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(frameSize), zstd.WithDecodeAllCapLimit(true))
 	return d
 })
 
@@ -58,7 +57,9 @@ func inflateFrame(dst, frame []byte) error {
 		copy(dst, frame)
 		return nil
 	}
-	out, err := decoder().DecodeAll(frame, dst[:0:len(dst)])
+	decoder := decoders.get()
+	defer decoders.put(decoder)
+	out, err := decoder.DecodeAll(frame, dst[:0:len(dst)])
 	if err != nil || len(out) != len(dst) {
 		return errMalformed
 	}

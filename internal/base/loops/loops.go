@@ -3,6 +3,7 @@ package loops
 
 import (
 	"context"
+	"runtime"
 	"sync"
 	"time"
 
@@ -55,6 +56,15 @@ func Each[T any](items []T, do func(T) error) error {
 		work.Go(func() error { return do(item) })
 	}
 	return work.Wait()
+}
+
+// GrowStack gives a new goroutine room for a call to another host. Growing costs
+// little while a stack is empty, and as much as the call itself once it is deep.
+//
+//go:noinline
+func GrowStack() {
+	var room [12 << 10]byte
+	runtime.KeepAlive(&room)
 }
 
 // pollEvery is how often Until looks again.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/loops"
 	"github.com/ipfsring/ipfsring/internal/ring/membership"
 	"github.com/ipfsring/ipfsring/internal/ring/placement"
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
@@ -118,7 +119,10 @@ func (f *fanOut) takeNext() {
 func (f *fanOut) launch(m *placement.Member) {
 	f.noteAsked(m)
 	f.outlived = true
-	f.calls.Go(func() { f.ask(m) })
+	f.calls.Go(func() {
+		loops.GrowStack()
+		f.ask(m)
+	})
 }
 
 func (f *fanOut) noteAsked(m *placement.Member) {

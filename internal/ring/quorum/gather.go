@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/base/fault"
+	"github.com/ipfsring/ipfsring/internal/base/loops"
 	"github.com/ipfsring/ipfsring/internal/ring/membership"
 	"github.com/ipfsring/ipfsring/internal/ring/placement"
 )
@@ -47,6 +48,7 @@ func gather[T any](ctx context.Context, p *membership.Peers, members []*placemen
 	}
 	for _, m := range remote {
 		go func() {
+			loops.GrowStack()
 			value, err := call(ctx, m)
 			arrivals <- answer[T]{m, value, err}
 		}()
