@@ -139,6 +139,24 @@ func TestAWriteTakesAProgramsCapabilitiesAway(t *testing.T) {
 		test "$(getfattr -m - appended changed open | grep '[.]' | sort -u)" = user.stays`)
 }
 
+func TestCapabilitiesOutlastAnEarlierWriteThroughAMapping(t *testing.T) {
+	// Only root can give them.
+	if os.Geteuid() != 0 {
+		return
+	}
+	h := mountStart(t)
+	file := mountOpen(t, h.Path("program"), os.O_RDWR|os.O_CREATE)
+	rig.Must(t, file.Truncate(4))
+	view, err := unix.Mmap(int(file.Fd()), 0, 4, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	rig.Must(t, err)
+	copy(view, "code")
+	capabilities := append([]byte{1, 0, 0, 2, 0, 0x20}, make([]byte, 14)...)
+	rig.Must(t, unix.Fsetxattr(int(file.Fd()), "security.capability", capabilities, 0))
+	rig.Must(t, unix.Munmap(view))
+	rig.Must(t, file.Close())
+	mountEqual(t, "the names of its attributes", h.Shell(`cd $M; getfattr -m - program | grep '[.]' || true`), "security.capability\n")
+}
+
 func TestATemporaryFileCanBeGivenAName(t *testing.T) {
 	h := mountStart(t)
 	h.Shell(`mkdir $M/d; setfacl -dm u:12:r $M/d; : > $M/d/taken`)

@@ -101,8 +101,11 @@ const (
 
 // Write writes all of data, or fails.
 func (h *Handle) Write(data []byte, offset int64, mode WriteMode) error {
-	if err := h.file.dropCapabilities(); err != nil {
-		return err
+	// A mapping's bytes arrive late, and may have been written before the capabilities were given.
+	if mode != Mapped {
+		if err := h.file.dropCapabilities(); err != nil {
+			return err
+		}
 	}
 	h.lock()
 	defer h.unlock()
