@@ -1,6 +1,7 @@
 package fusefs
 
 import (
+	"errors"
 	"io"
 	"sync"
 	"syscall"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
+	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/server/metrics"
 	"github.com/ipfsring/ipfsring/internal/store/namespace"
 )
@@ -113,6 +115,10 @@ func (fs *filesystem) Write(interrupt <-chan struct{}, in *fuse.WriteIn, data []
 	// The kernel follows only a cached write with the FSYNC that O_SYNC and RWF_SYNC ask for.
 	if err == nil && in.Flags&syscall.O_DSYNC != 0 {
 		err = fs.sync(interrupt, &in.InHeader, in.Fh)
+	}
+	// One write can be several requests, so a file under a key's name may not be whole yet. Its close tells.
+	if errors.Is(err, fault.Mismatch) {
+		err = nil
 	}
 	return uint32(len(data)), fs.finish(metrics.Write, start, err)
 }

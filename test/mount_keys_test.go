@@ -62,6 +62,23 @@ func TestWritingToAKeysNameVerifies(t *testing.T) {
 	mountListsOnly(t, h, "right", "other", "wrong")
 }
 
+func TestALargeSynchronousWriteToAKeysNameVerifiesAsAWhole(t *testing.T) {
+	h := mountStart(t)
+	for seed, flags := range []int{os.O_WRONLY, os.O_RDWR} {
+		data := rig.Noise(3*mountMiB, uint64(seed))
+		file := mountOpen(t, h.Path(rig.Key(data)), flags|os.O_CREATE|os.O_SYNC)
+		mountAppend(t, file, string(data))
+		h.Holds(rig.Key(data))
+		rig.Must(t, file.Close())
+	}
+	wrong := h.Path(rig.Key([]byte("right")))
+	file := mountOpen(t, wrong, os.O_WRONLY|os.O_CREATE|os.O_SYNC)
+	// Whether the write fails too depends on the kernel.
+	_, _ = file.WriteString("wrong")
+	mountFails(t, "wrong bytes", file.Close(), unix.EBADMSG)
+	mountMissing(t, wrong)
+}
+
 func TestRenamingAHardLinkToItsKeySealsIt(t *testing.T) {
 	h := mountStart(t)
 	for _, content := range []string{"a", "b", "c", "d", "e", "f"} {
