@@ -95,7 +95,7 @@ func (fs *filesystem) Link(interrupt <-chan struct{}, in *fuse.LinkIn, name stri
 	defer fs.ns.Deliver()
 	attr, err := fs.editor.Link(ctx, link, known.Node)
 	fs.answer(id, &attr, out)
-	return fs.status(err)
+	return fs.status(orStale(err))
 }
 
 func (fs *filesystem) Unlink(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {

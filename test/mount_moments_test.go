@@ -30,6 +30,27 @@ func TestARevertShowsAtOnceInAMountThatKnewTheNames(t *testing.T) {
 	}
 }
 
+func TestAReplacedNameShowsAtOnceWhateverItsKind(t *testing.T) {
+	t.Parallel()
+	h := rig.Start(t, "--machines", "1")
+	h.Shell(`ln -s old link; cd $M; mkdir folder; echo old | tee folder/f piped linked > /dev/null; ln -s old link`)
+	h.Ctl("tag", "add", "v1")
+	for _, c := range []struct{ name, replace, command, check string }{
+		{"folder", "rm -r folder; echo new > folder", "revert --to v1 folder", "cat folder/f"},
+		{"link", "rm link; echo new > link", "revert --to v1 link", "readlink link"},
+		{"piped", "rm piped; mkfifo piped", "revert --to v1 piped", "dd iflag=nonblock status=none if=piped"},
+		{"linked", "echo new > linked", "revert --to v1 linked", "link linked second; cat second"},
+		{"link", "rm link; echo new > link", "put -r --to . ../link", "readlink link"},
+	} {
+		// The kernel keeps an entry only briefly, so it gets this one just before the command.
+		got := h.Shell(`cd $M; ` + c.replace + `; sleep 0.11; test -e ` + c.name + `
+			` + rig.Binary() + ` ctl --data ../data ` + c.command + ` > /dev/null; { ` + c.check + `; } 2>&1 || true`)
+		if got != "old\n" {
+			t.Errorf("after %q, %q gives %q", c.command, c.check, got)
+		}
+	}
+}
+
 func TestEachCloseIsOneVersionAndPruneSparesWhatItShould(t *testing.T) {
 	t.Parallel()
 	h := rig.Start(t, "--machines", "1")

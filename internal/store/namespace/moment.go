@@ -231,10 +231,6 @@ func (ns *Namespace) Reverted(stamp names.Stamp) error {
 		case before == nil:
 		case after == nil:
 			ns.nameGone(before)
-			if before.IsFolder() {
-				// The watcher's entries in it may lead to what has moved out.
-				ns.notices.add(Notice{ID: ID{Ino: uint64(before.Ino)}, Lingers: true})
-			}
 		default:
 			moved := slices.ContainsFunc(before.Links, func(link names.Link) bool { return !slices.Contains(after.Links, link) })
 			ns.notices.add(Notice{ID: ID{Ino: uint64(before.Ino)}, Lingers: moved})

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/ipfsring/ipfsring/internal/base/digest"
@@ -13,8 +14,8 @@ import (
 // A Notice says that what was known of a node is out of date.
 type Notice struct {
 	ID ID
-	// Lingers says that an entry has gone although its node still answers,
-	// because it is open or has another entry.
+	// Lingers says that an entry has gone, and that the watcher may not learn so from
+	// its node: that is open, has another entry, or is of a kind that is not asked.
 	Lingers bool
 }
 
@@ -131,7 +132,20 @@ func (ns *Namespace) nameGone(file *names.Inode) {
 		f.stale.Store(true)
 	}
 	ns.notices.foldersChanged(file)
-	ns.notices.add(Notice{ID: ID{Ino: uint64(file.Ino)}, Lingers: f != nil})
+	ns.notices.add(Notice{ID: ID{Ino: uint64(file.Ino)}, Lingers: f != nil || ns.misleads(file)})
+}
+
+// misleads reports whether the watcher may act on the entries of an inode that has gone, without asking
+// about it. It opens a pipe itself, follows a folder's entries, and refuses what does not suit a kind.
+func (ns *Namespace) misleads(gone *names.Inode) bool {
+	kind := gone.Mode & syscall.S_IFMT
+	if kind != syscall.S_IFREG && kind != syscall.S_IFLNK {
+		return true
+	}
+	return slices.ContainsFunc(gone.Links, func(link names.Link) bool {
+		successor, err := ns.cfg.Names.Lookup(link)
+		return err == nil && successor.Mode&syscall.S_IFMT != kind
+	})
 }
 
 // noticing calls change, and gives notice of the inodes that it takes from these entries.
