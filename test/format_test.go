@@ -1,6 +1,9 @@
 package test
 
 import (
+	"bytes"
+	"crypto/sha1"
+	"encoding/hex"
 	"os"
 	"path/filepath"
 	"slices"
@@ -66,29 +69,76 @@ func checkFormat1(t *testing.T, h *rig.Host) {
 }
 
 // testdata/format2.tar.gz is that directory after format 2 migrated it, and is
-// never made again either. With a history that outlasts us, it was given:
-//
-//	mkdir ring/notes; echo first > ring/notes/day; setfattr -n user.mood -v calm ring/notes/day
-//	mkfifo ring/notes/pipe; yes text | head -c 1M > ring/notes/packed; truncate -s 8M ring/notes/packed
-//	ipfsring ctl tag add v1; echo second > ring/notes/day; rm -r ring/notes
+// never made again either. testdata/format2.sh says what it was given.
 func TestADataDirectoryOfFormat2OpensWhole(t *testing.T) {
 	fixture, err := filepath.Abs("testdata/format2.tar.gz")
 	rig.Must(t, err)
-	h := rig.New(t, "--history", "36500d")
-	h.Shell("tar --no-same-owner -xzf '" + fixture + "'")
-	h.Start()
-	var changes []api.ChangeKind
-	for _, change := range rig.Rows[api.Change](h, "history", "notes/day") {
-		changes = append(changes, change.Change)
+	long := sha1.New()
+	lines := bytes.Repeat([]byte("level\n"), 1<<20)
+	for range 50 {
+		long.Write(lines)
 	}
-	if want := []api.ChangeKind{api.NameRemoved, api.NameChanged, api.NameAttributes, api.NameAdded}; !slices.Equal(changes, want) {
-		t.Errorf("the history is %q, want %q", changes, want)
+	var longKeys []string
+	for _, line := range []string{"", "piece\n", "more\n"} {
+		long.Write([]byte(line))
+		longKeys = append(longKeys, hex.EncodeToString(long.Sum(nil)))
+	}
+	for _, c := range []struct {
+		name, lost string
+		hasLate    bool
+	}{
+		{"as it was", "", true},
+		{"from its packs alone", "data/names/index data/machines/*/index", true},
+		{"from the ring's copy of its names", "data/names", false},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			h := rig.New(t, "--name", "fixture", "--history", "36500d")
+			h.Shell("tar --no-same-owner -xzf '" + fixture + "'; rm -rf " + c.lost)
+			h.Start()
+			if c.hasLate {
+				late := h.Shell(`cat $M/late.txt; getfattr --only-values -n user.large $M/late.txt`)
+				mountEqual(t, "the last changes before the crash", late, "late\n"+strings.Repeat("0", 40_000))
+			}
+			checkFormat2History(t, h)
+			checkFormat2Files(t, h, longKeys)
+			h.Ctl("status", "--wait")
+			h.Ctl("check")
+		})
+	}
+}
+
+func checkFormat2History(t *testing.T, h *rig.Host) {
+	changesOf := func(path string) (changes []api.ChangeKind) {
+		for _, change := range rig.Rows[api.Change](h, "history", path) {
+			changes = append(changes, change.Change)
+		}
+		return changes
+	}
+	mountEqual(t, "the history", changesOf("notes/day"), []api.ChangeKind{api.NameRemoved, api.NameChanged, api.NameAttributes, api.NameAdded})
+	mountEqual(t, "the history of a rename", changesOf("kinds/best"), []api.ChangeKind{api.NameRenamed, api.NameAdded})
+	tags := rig.Rows[api.Tag](h, "tag", "list")
+	if len(tags) != 2 || tags[0].Name != "v1" || tags[0].Expires != nil || tags[1].Expires == nil || tags[1].Expires.Year() != 2126 {
+		t.Errorf("the tags are %v", tags)
 	}
 	h.Ctl("revert", "--to", "v1", "notes")
-	names := h.Shell(`cd $M; cat small.txt notes/day; getfattr --only-values -n user.mood notes/day; test -p notes/pipe
+	h.Ctl("restore", rig.Key([]byte("removed\n")))
+	names := h.Shell(`cd $M; cat small.txt removed.txt notes/day; getfattr --only-values -n user.mood notes/day; test -p notes/pipe
 		{ head -c 1M <(yes text); head -c 7M /dev/zero; } | cmp - notes/packed`)
-	if want := "small\nfirst\ncalm"; names != want {
-		t.Errorf("the names give %q, want %q", names, want)
+	mountEqual(t, "what came back", names, "small\nremoved\nfirst\ncalm")
+}
+
+// checkFormat2Files gets the keys of kinds/long as it first was, as it is, and with one more line.
+func checkFormat2Files(t *testing.T, h *rig.Host, longKeys []string) {
+	kinds := h.Shell(`cd $M/kinds; seq 2000 | cmp - renamed; head -c 3M /dev/zero | cmp - zeros; stat -c %b zeros
+		stat -c '%F %t:%T' device; getfacl -cn . | grep ':[0-9]'; tail -c 12 long; head -c 6 ../` + longKeys[0] + `
+		diff -r ../project ../.folders/` + format1Folder)
+	mountEqual(t, "the kinds", kinds, "0\ncharacter special file 1:3\nuser:12:r-x\ndefault:group:34:r--\nlevel\npiece\nlevel\n")
+	h.Holds(rig.Key([]byte("brief\n")))
+	if found := rig.Rows[api.Match](h, "search", "renamed"); len(found) != 1 || found[0].Name != "kinds/renamed" || found[0].Host != "fixture" {
+		t.Errorf("the search finds %v", found)
 	}
-	h.Ctl("check")
+	mountEqual(t, "the long file's key", mountKeyOf(t, h.Path("kinds/long")), longKeys[1])
+	// An append hashes on from a midstate.
+	h.Shell(`echo more >> $M/kinds/long`)
+	mountEqual(t, "its key after an append", mountKeyOf(t, h.Path("kinds/long")), longKeys[2])
 }
