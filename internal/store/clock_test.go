@@ -78,3 +78,20 @@ func TestAClockThatIsAYearAheadForAWhileLosesNoHistory(t *testing.T) {
 		t.Errorf("reading the old moment gave %v", err)
 	}
 }
+
+func TestThingsExpireOnAHostThatRunsBrieflyOnceAWeek(t *testing.T) {
+	const week = 7 * 24 * time.Hour
+	h := start(t, &host{})
+	_, err := h.Names.Tags().Add("short", h.Names.View, week+week/2)
+	must(t, err)
+	h.tidy(t)
+	// Each run believes the time that the one before it saw.
+	for weeks, wantTag := range []bool{true, true, false} {
+		h.advance(week)
+		h.restart(t)
+		h.tidy(t)
+		if _, err := h.Names.Tags().Get("short"); (err == nil) != wantTag {
+			t.Errorf("after %d weeks, looking for the tag gave %v", weeks+1, err)
+		}
+	}
+}

@@ -31,8 +31,11 @@ const (
 	// renewAtOnce is how many files are renewed side by side.
 	renewAtOnce = 16
 	// noteClock has a time of the steady clock, in seconds. It is renewed after clockNoteAge.
+	// During a jump, the time at which the clock landed follows.
 	noteClock    names.Note = "clock"
 	clockNoteAge            = 12 * time.Hour
+	// jumpLasts is how long after a jump a later run believes it, as the steady clock does within one.
+	jumpLasts = time.Hour
 )
 
 // A Keeper reverts, tags and expires one host's names. It is safe for concurrent use.
@@ -50,18 +53,29 @@ type Keeper struct {
 
 	// busy is held by each revert, tag of an earlier moment, and expiry.
 	busy sync.Mutex
-	// noted is the time in noteClock. busy guards it.
-	noted time.Time
+	// noted and jumpedTo are the times in noteClock. jumpedTo is 0 without a jump. busy guards them.
+	noted    time.Time
+	jumpedTo int64
 }
 
 // Load tells the clock where the last run left it. It must come before anything asks what has expired.
 func (k *Keeper) Load() error {
 	note, err := k.Names.Note(noteClock)
 	r := codec.NewReader(note)
-	if seconds := r.Int(); r.Done() {
-		k.noted = time.Unix(seconds, 0)
-		k.Clock.Resume(k.noted)
+	seconds := r.Int()
+	if r.Len() > 0 {
+		k.jumpedTo = r.Int()
 	}
+	if !r.Done() {
+		return err
+	}
+	k.noted = time.Unix(seconds, 0)
+	last := k.noted
+	// Otherwise a host whose runs are short and far apart would stay at one time for good.
+	if landed := time.Unix(k.jumpedTo, 0); k.jumpedTo != 0 && k.Now().Sub(landed) >= jumpLasts {
+		last = landed
+	}
+	k.Clock.Resume(last)
 	return err
 }
 
@@ -108,14 +122,25 @@ func (k *Keeper) Expire(ctx context.Context) error {
 }
 
 func (k *Keeper) saveClock() {
+	wall := k.Now().Unix()
 	now := k.Clock.Now()
-	if now.Sub(k.noted).Abs() < clockNoteAge {
+	note := codec.AppendInt(nil, max(now.Unix(), 0))
+	var jumpedTo int64
+	if wall > now.Unix() {
+		jumpedTo = max(wall, 0)
+		if k.jumpedTo > now.Unix() {
+			jumpedTo = min(jumpedTo, k.jumpedTo)
+		}
+		note = codec.AppendInt(note, jumpedTo)
+	}
+	if now.Sub(k.noted).Abs() < clockNoteAge && jumpedTo == k.jumpedTo {
 		return
 	}
 	// If this fails, as on a full disk, the next pass tries again.
-	err := k.Names.SetNote(noteClock, codec.AppendInt(nil, max(now.Unix(), 0)))
+	err := k.Names.SetNote(noteClock, note)
 	if err == nil {
 		k.noted = now
+		k.jumpedTo = jumpedTo
 	}
 }
 
@@ -135,6 +160,12 @@ func (k *Keeper) Run(ctx context.Context) {
 	// A pass reads the whole past, so restFactor keeps it to a small part of the time.
 	const restFactor, collectEvery = 50, 24 * time.Hour
 	interval := min(max(k.Length/30, 5*time.Second), time.Hour)
+	// The run may end before its first pass.
+	k.busy.Lock()
+	if !k.noted.IsZero() {
+		k.saveClock()
+	}
+	k.busy.Unlock()
 	var collected time.Time
 	for wait := min(interval, time.Minute); loops.Pause(ctx, wait); {
 		start := time.Now()
