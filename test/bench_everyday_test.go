@@ -8,7 +8,6 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/ipfsring/ipfsring/internal/base/mountpoint"
 	"github.com/ipfsring/ipfsring/internal/testutil/rig"
@@ -70,7 +69,7 @@ func BenchmarkEverydayWork(b *testing.B) {
 			h.Restart()
 		})
 		t.add("peak memory", max(peak, h.MemoryMiB("VmHWM")))
-		time.Sleep(5 * time.Second)
+		awaitIdle(b, h)
 		t.add("memory when idle again", h.MemoryMiB("VmRSS"))
 		discard(b, h)
 

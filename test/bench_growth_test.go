@@ -88,15 +88,6 @@ func (h *crowdedHost) grown(b *testing.B, files int) {
 	h.peak = max(h.peak, h.MemoryMiB("VmHWM"))
 }
 
-// awaitIdle waits out the collection that follows a start, which is no cost of the next files.
-func (h *crowdedHost) awaitIdle(b *testing.B) {
-	const look, idleTicks = 4 * time.Second, 8
-	for before := -idleTicks; userTicks(b, h.Host)-before >= idleTicks; time.Sleep(look) {
-		before = userTicks(b, h.Host)
-	}
-	h.peak = max(h.peak, h.MemoryMiB("VmHWM"))
-}
-
 // sample adds one round of figures to t.
 func (h *crowdedHost) sample(b *testing.B, t tally, random *rand.Rand) {
 	const files, searches = 10_000, 5
@@ -114,7 +105,9 @@ func (h *crowdedHost) sample(b *testing.B, t tally, random *rand.Rand) {
 		rig.Must(b, err)
 		rig.Must(b, root.Close())
 	}))
-	h.awaitIdle(b)
+	// The collection that follows a start is no cost of the next files.
+	awaitIdle(b, h.Host)
+	h.peak = max(h.peak, h.MemoryMiB("VmHWM"))
 	t.add("read µs"+h.label, 1e6/files*seconds(func() {
 		for range files {
 			want := smallFile(random.IntN(h.files))
@@ -256,11 +249,9 @@ func BenchmarkJoin(b *testing.B) {
 			defer func() { rig.Must(b, os.Remove(big+".copy")) }()
 			return 1 / timeScript(b, script, big, big+".copy")
 		}
-		// A virtual machine takes ten times as long to fill memory that it has not
-		// used lately, so each contender follows a copy that has just been removed.
-		copyOnce("cp %q %q")
 		t.add("cp GiB/s", copyOnce("cp %q %q"))
 		t.add("p99 read µs during cp and sync", slowestDuring(func() { t.add("cp and sync GiB/s", copyOnce("cp %q %[2]q; sync %[2]q")) }))
+		touchMemory(b)
 		t.add("p99 read µs during a join", slowestDuring(func() {
 			var moved api.Moved
 			took := seconds(func() { moved = rig.Rows[api.Moved](h, "machine", "add")[0] })

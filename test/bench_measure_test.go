@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -17,6 +18,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/ipfsring/ipfsring/internal/testutil/rig"
 )
@@ -62,9 +65,26 @@ func seconds(work func()) float64 {
 	return time.Since(start).Seconds()
 }
 
+// touchMemory uses free memory and gives it back. A virtual machine may take many times
+// as long to fill memory that it has not used lately, which would hit contenders by chance.
+func touchMemory(b *testing.B) {
+	var system unix.Sysinfo_t
+	rig.Must(b, unix.Sysinfo(&system))
+	size := min(int64(system.Freeram)*int64(system.Unit)/2, 4*benchGiB, math.MaxInt/2)
+	memory, err := unix.Mmap(-1, 0, int(size), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
+	rig.Must(b, err)
+	// Huge pages only make this quicker.
+	_ = unix.Madvise(memory, unix.MADV_HUGEPAGE)
+	for i := 0; i < len(memory); i += os.Getpagesize() {
+		memory[i] = 1
+	}
+	rig.Must(b, unix.Munmap(memory))
+}
+
 // timeScript runs a shell script with the disk at rest, and returns how long it took.
 func timeScript(b *testing.B, format string, args ...any) float64 {
 	syscall.Sync()
+	touchMemory(b)
 	return seconds(func() {
 		command := exec.Command("bash", "-e", "-o", "pipefail", "-c", fmt.Sprintf(format, args...))
 		var complaint strings.Builder
@@ -121,5 +141,13 @@ func discard(b *testing.B, hosts ...*rig.Host) {
 	for _, h := range hosts {
 		h.Stop()
 		rig.Must(b, os.RemoveAll(h.Data))
+	}
+}
+
+// awaitIdle returns when the daemon has had next to no work for some seconds.
+func awaitIdle(b *testing.B, h *rig.Host) {
+	const look, idleTicks = 4 * time.Second, 8
+	for before := -idleTicks; userTicks(b, h)-before >= idleTicks; time.Sleep(look) {
+		before = userTicks(b, h)
 	}
 }
