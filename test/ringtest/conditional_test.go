@@ -2,10 +2,13 @@ package ringtest
 
 import (
 	"bytes"
+	"context"
 	"crypto/sha1"
 	"errors"
 	"hash"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -15,6 +18,8 @@ import (
 	ringhost "github.com/ipfsring/ipfsring/internal/ring/host"
 	"github.com/ipfsring/ipfsring/internal/ring/membership"
 	"github.com/ipfsring/ipfsring/internal/ring/placement"
+	"github.com/ipfsring/ipfsring/internal/ring/record"
+	"github.com/ipfsring/ipfsring/internal/ring/wire"
 	"github.com/ipfsring/ipfsring/internal/testutil/rig"
 )
 
@@ -152,5 +157,137 @@ func TestAFailedFirstAttemptDoesNotKeepAnInterimVersion(t *testing.T) {
 	claim := r.hosts[0].claim([]byte("interim"))
 	if gone := claim.Withdraw(); !gone || !claim.New {
 		t.Errorf("the version was new: %t, and has gone: %t", claim.New, gone)
+	}
+}
+
+// A stall holds back the answers to lookups and conditional writes, until a
+// plain write of a file arrives. The nil stall holds nothing back.
+type stall struct {
+	over chan struct{}
+	once sync.Once
+	// timedOut says that a caller waited for as long as a call may take.
+	timedOut atomic.Bool
+}
+
+func (r *ring) startStall() *stall {
+	s := &stall{over: make(chan struct{})}
+	r.stall.Store(s)
+	return s
+}
+
+func (s *stall) wait(ctx context.Context) {
+	if s == nil {
+		return
+	}
+	select {
+	case <-s.over:
+	case <-ctx.Done():
+		if errors.Is(ctx.Err(), context.DeadlineExceeded) {
+			s.timedOut.Store(true)
+		}
+	}
+}
+
+func (s *stall) end() {
+	if s != nil {
+		s.once.Do(func() { close(s.over) })
+	}
+}
+
+func TestAConditionalWriteGivesUpOnSlowReplicas(t *testing.T) {
+	t.Parallel()
+	r := newRing(t, 3, ringhost.Flags{Machines: 1, RepairAfter: time.Hour})
+	r.withoutBackgroundWork()
+	a := r.hosts[0]
+	stall := r.startStall()
+	stored, err := a.store.Objects.Put(r.ctx, bytes.NewReader(rig.Noise(100, 1)), "")
+	rig.Must(t, err)
+	a.Writer.Drain(r.ctx)
+	if tried := r.conditional.Load(); tried == 0 || stall.timedOut.Load() || !stored.New {
+		t.Errorf("%d conditional writes; timed out: %t; new: %t", tried, stall.timedOut.Load(), stored.New)
+	}
+	a.wantCopies(3, []digest.Key{stored.Key})
+	for _, h := range r.hosts {
+		h.readsAll([]digest.Key{stored.Key})
+	}
+}
+
+func TestASlowFirstAttemptDoesNotKeepAnInterimVersion(t *testing.T) {
+	t.Parallel()
+	r := newRing(t, 3, ringhost.Flags{Machines: 1, RepairAfter: time.Hour})
+	r.withoutBackgroundWork()
+	a := r.hosts[0]
+	r.startStall()
+	claim := a.claim([]byte("interim"))
+	r.hosts[1].readsAll([]digest.Key{claim.Key})
+	gone := claim.Withdraw()
+	a.Writer.Drain(r.ctx)
+	if listed := a.listed(); !gone || len(listed) > 0 {
+		t.Errorf("the version has gone: %t; listed are %v", gone, listed)
+	}
+}
+
+func TestASlowFirstAttemptDoesNotEndAHoldThatItsHostLost(t *testing.T) {
+	t.Parallel()
+	r := newRing(t, 3, ringhost.Flags{Machines: 1, RepairAfter: time.Hour})
+	r.withoutBackgroundWork()
+	a, b := r.hosts[0], r.hosts[1]
+	data := []byte("kept")
+	key := digest.Key(sha1.Sum(data))
+	earlier := record.File{
+		Content: record.Content{Form: record.Whole, Size: int64(len(data))},
+		Holds:   []record.Hold{{Holder: record.Named(a.Roster.Self()), Stamp: 1}},
+	}
+	without([]*host{a}, func() {
+		_, err := b.Writer.PutFile(r.ctx, key, earlier, data)
+		rig.Must(t, err)
+	})
+	r.startStall()
+	if gone := a.claim(data).Withdraw(); gone {
+		t.Error("the file has gone with a later interim version")
+	}
+	b.readsAll([]digest.Key{key})
+}
+
+// setPhase puts the host's only machine in a phase, where it stays without background work.
+func (h *host) setPhase(phase wire.Phase) {
+	rig.Must(h.ring.t, h.Roster.Update(func(state *wire.HostState) error {
+		state.GetView().Host(h.Roster.Self()).GetMachines()[0].Phase = phase
+		return nil
+	}))
+	rig.Must(h.ring.t, h.Peers.Publish(h.ring.ctx))
+}
+
+func TestNoWriteIsConditionalWhileAReplicaMayLackRecords(t *testing.T) {
+	t.Parallel()
+	for name, disturb := range map[string]func(*host){
+		"it is joining": func(h *host) {
+			h.setPhase(wire.Phase_JOINING)
+			h.ring.t.Cleanup(func() { h.setPhase(wire.Phase_ACTIVE) })
+		},
+		"it is full": func(h *host) {
+			h.squeeze()
+			h.status()
+			rig.Must(h.ring.t, h.Peers.Publish(h.ring.ctx))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := newRing(t, 3, ringhost.Flags{Machines: 1, RepairAfter: time.Hour})
+			r.withoutBackgroundWork()
+			a := r.hosts[0]
+			a.fill(1, 100, 1)
+			a.Writer.Drain(r.ctx)
+			if r.conditional.Swap(0) == 0 {
+				t.Fatal("no write is conditional in a sound ring")
+			}
+			disturb(r.hosts[1])
+			keys := a.fill(5, 100, 2)
+			a.Writer.Drain(r.ctx)
+			if tried := r.conditional.Load(); tried != 0 {
+				t.Errorf("%d writes were conditional", tried)
+			}
+			r.hosts[2].readsAll(keys)
+		})
 	}
 }

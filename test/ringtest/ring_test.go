@@ -47,6 +47,10 @@ type ring struct {
 	gets atomic.Int64
 	// lostReplies is how many more writes of files take effect, and yet fail.
 	lostReplies atomic.Int64
+	// conditional counts the conditional writes between hosts.
+	conditional atomic.Int64
+	// stall, if set, holds back answers about files.
+	stall atomic.Pointer[stall]
 }
 
 type host struct {
@@ -208,6 +212,12 @@ func (m meter) Put(ctx context.Context, req *wire.PutRequest) (*wire.PutReply, e
 		m.ring.bodies.Add(int64(len(rec.GetBody())))
 	}
 	reply, err := m.RingServer.Put(ctx, req)
+	if req.Expected != nil {
+		m.ring.conditional.Add(1)
+		m.ring.stall.Load().wait(ctx)
+	} else if record.Table(req.GetTable()) == record.Files {
+		m.ring.stall.Load().end()
+	}
 	if record.Table(req.GetTable()) == record.Files && m.ring.lostReplies.Add(-1) >= 0 {
 		return nil, fault.Unreachable.Errorf("the reply was lost")
 	}
@@ -217,6 +227,7 @@ func (m meter) Put(ctx context.Context, req *wire.PutRequest) (*wire.PutReply, e
 func (m meter) Get(ctx context.Context, req *wire.GetRequest) (*wire.GetReply, error) {
 	if record.Table(req.GetTable()) == record.Files {
 		m.ring.gets.Add(1)
+		m.ring.stall.Load().wait(ctx)
 	}
 	reply, err := m.RingServer.Get(ctx, req)
 	m.ring.fetched.Add(int64(len(reply.GetRecord().GetBody())))

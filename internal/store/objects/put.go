@@ -158,6 +158,7 @@ func (s *Store) write(v content.Version, choose chooseHolder) (result storeResul
 	if err == nil && merged.HeldBy(result.holder) {
 		return result, nil
 	}
+	triedIsNew := tried != record.Hold{} && !result.before.HeldBy(tried.Holder)
 	// Even if too few replicas answer, fallbacks may take the write.
 	before, _, lookupErr := s.Ring.Lookup(s.life, v.Key, quorum.Glance)
 	if i := slices.Index(before.Holds, tried); i >= 0 {
@@ -167,7 +168,22 @@ func (s *Store) write(v content.Version, choose chooseHolder) (result storeResul
 	}
 	sure := lookupErr == nil
 	result = storeResult{choose(before, sure), before, sure}
-	return result, s.writeOver(v, result)
+	err = s.writeOver(v, result)
+	if triedIsNew && result.holder != tried.Holder {
+		s.undoAttempt(v.Key, tried)
+	}
+	return result, err
+}
+
+// undoAttempt withdraws the hold of a first attempt that a slow replica may have
+// taken, since no claim will. It does so only if that holder has no other reason.
+func (s *Store) undoAttempt(key digest.Key, tried record.Hold) {
+	seen, _, err := s.Ring.Lookup(s.life, key, quorum.Glance)
+	// A replica that took the attempt has confirmed that there was no earlier hold.
+	if slices.Contains(seen.Holds, tried) || err == nil && !seen.HeldBy(tried.Holder) {
+		_, err = s.withdraw(key, tried.Holder)
+		s.Workers.Warn(err, "an interim version may stay listed")
+	}
 }
 
 // writeOver stores a version's record over one that was looked up.
