@@ -10,6 +10,8 @@ import (
 	"sync"
 	"testing"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/ipfsring/ipfsring/internal/ring/wire"
 )
 
@@ -57,6 +59,22 @@ func TestAMalformedFrameIsRefused(t *testing.T) {
 	} {
 		if _, err := readFrame(bytes.NewReader([]byte(c.frame))); !errors.Is(err, c.want) {
 			t.Errorf("%s: got %v, want %v", name, err, c.want)
+		}
+	}
+}
+
+// A write that expects no record would otherwise arrive as one without a condition.
+func TestAFrameKeepsAnEmptyExpectation(t *testing.T) {
+	for _, size := range []int{1, largeBody} {
+		for _, expected := range [][]byte{nil, {}} {
+			put := &wire.PutRequest{Records: []*wire.Record{{Body: make([]byte, size)}}, Expected: expected}
+			head, body, err := encodeFrame(&wire.Frame{Put: put})
+			must(t, err)
+			got, err := readFrame(bytes.NewReader(append(head, body...)))
+			must(t, err)
+			if !proto.Equal(got.GetPut(), put) {
+				t.Errorf("with %d bytes, the expectation %#v arrives as %#v", size, expected, got.GetPut().Expected)
+			}
 		}
 	}
 }
