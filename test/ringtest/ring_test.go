@@ -51,6 +51,8 @@ type ring struct {
 	conditional atomic.Int64
 	// stall, if set, holds back answers about files.
 	stall atomic.Pointer[stall]
+	// atNextSync, if set, runs when one host next asks another to sync.
+	atNextSync atomic.Pointer[func()]
 }
 
 type host struct {
@@ -237,4 +239,11 @@ func (m meter) Get(ctx context.Context, req *wire.GetRequest) (*wire.GetReply, e
 func (m meter) Summarize(ctx context.Context, req *wire.SummarizeRequest) (*wire.SummarizeReply, error) {
 	m.ring.received.Add(int64(proto.Size(req)))
 	return m.RingServer.Summarize(ctx, req)
+}
+
+func (m meter) Sync(ctx context.Context, req *wire.Empty) (*wire.Empty, error) {
+	if do := m.ring.atNextSync.Swap(nil); do != nil {
+		(*do)()
+	}
+	return m.RingServer.Sync(ctx, req)
 }

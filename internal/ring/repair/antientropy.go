@@ -167,6 +167,10 @@ func (a *AntiEntropy) pass(ctx context.Context, v *placement.View) (*wire.PassRe
 			continue
 		}
 		err := t.run(ctx)
+		if err != nil && !a.machines.Has(t.from) {
+			// The machine has left the ring meanwhile, and its store is closed.
+			err = placement.ErrRedirect
+		}
 		if fault.Of(err) == fault.Redirect || ctx.Err() != nil {
 			// A pass that was cut short must never read as one with nothing left to do.
 			return nil, cmp.Or(ctx.Err(), err)

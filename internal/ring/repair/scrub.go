@@ -160,7 +160,7 @@ func inspectAll(ctx context.Context, m *machine.Machine, table record.Table, ent
 		c := m.Copy(table, entry.Key)
 		rec, n, err := c.Inspect()
 		switch {
-		case ctx.Err() != nil || disk.IsShortage(err):
+		case ctx.Err() != nil || disk.IsShortage(err) || errors.Is(err, blobstore.ErrClosed):
 			return damaged, size, cmp.Or(ctx.Err(), err)
 		case err != nil && !errors.Is(err, fault.Damaged):
 			// A sector that cannot be read is damage like any other.
