@@ -137,7 +137,7 @@ func FuzzMountOptions(f *testing.F) {
 }
 
 func FuzzDuration(f *testing.F) {
-	for _, seed := range []string{"0", "7d", "1d-1h", "106751d24h", "d", "1.5h"} {
+	for _, seed := range []string{"0", "-0", "-0s", "7d", "1d-1h", "106751d24h", "d", "1.5h"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {

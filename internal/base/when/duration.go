@@ -31,7 +31,8 @@ var (
 // Duration reads 0, or numbers with units from nanoseconds to weeks, such as 1d12h.
 func Duration(text string) (total time.Duration, err error) {
 	rest := strings.TrimPrefix(strings.TrimSpace(text), "+")
-	if rest == "0" {
+	// Zero needs no unit, and may have either sign.
+	if plain, err := time.ParseDuration(rest); err == nil && plain == 0 {
 		return 0, nil
 	}
 	for first := true; first || rest != ""; first = false {
