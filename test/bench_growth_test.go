@@ -190,6 +190,7 @@ func BenchmarkLargeFile(b *testing.B) {
 	for _, size := range []int64{benchGiB, 10 * benchGiB} {
 		at, h := fmt.Sprint(" at ", size/benchGiB), rig.Start(b)
 		var key string
+		touchMemory(b, size+benchGiB)
 		t.add("write s/GiB"+at, seconds(func() { key = writeNoise(b, h.Path("big"), size) })/float64(size/benchGiB))
 		t.add("peak MiB"+at, h.MemoryMiB("VmHWM"))
 		h.Restart()
@@ -251,7 +252,7 @@ func BenchmarkJoin(b *testing.B) {
 		}
 		t.add("cp GiB/s", copyOnce("cp %q %q"))
 		t.add("p99 read µs during cp and sync", slowestDuring(func() { t.add("cp and sync GiB/s", copyOnce("cp %q %[2]q; sync %[2]q")) }))
-		touchMemory(b)
+		touchMemory(b, 4*benchGiB)
 		t.add("p99 read µs during a join", slowestDuring(func() {
 			var moved api.Moved
 			took := seconds(func() { moved = rig.Rows[api.Moved](h, "machine", "add")[0] })

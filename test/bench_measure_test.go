@@ -67,10 +67,10 @@ func seconds(work func()) float64 {
 
 // touchMemory uses free memory and gives it back. A virtual machine may take many times
 // as long to fill memory that it has not used lately, which would hit contenders by chance.
-func touchMemory(b *testing.B) {
+func touchMemory(b *testing.B, wanted int64) {
 	var system unix.Sysinfo_t
 	rig.Must(b, unix.Sysinfo(&system))
-	size := min(int64(system.Freeram)*int64(system.Unit)/2, 4*benchGiB, math.MaxInt/2)
+	size := min(int64(system.Freeram)*int64(system.Unit)/2, wanted, math.MaxInt/2)
 	memory, err := unix.Mmap(-1, 0, int(size), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
 	rig.Must(b, err)
 	// Huge pages only make this quicker.
@@ -84,7 +84,7 @@ func touchMemory(b *testing.B) {
 // timeScript runs a shell script with the disk at rest, and returns how long it took.
 func timeScript(b *testing.B, format string, args ...any) float64 {
 	syscall.Sync()
-	touchMemory(b)
+	touchMemory(b, 4*benchGiB)
 	return seconds(func() {
 		command := exec.Command("bash", "-e", "-o", "pipefail", "-c", fmt.Sprintf(format, args...))
 		var complaint strings.Builder
