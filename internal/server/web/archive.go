@@ -32,6 +32,12 @@ func wantsArchive(r *http.Request) bool {
 	return known || query.Has("download")
 }
 
+// wantsListing is false for a format such as tar.gz, which must fail rather than be saved as a page.
+func wantsListing(r *http.Request) bool {
+	format := r.URL.Query().Get("format")
+	return format == "" || format == "json"
+}
+
 // serveArchive streams the folder at a path as one file.
 func (s *router) serveArchive(w http.ResponseWriter, r *http.Request, path api.Name, folder api.Entry) error {
 	query := r.URL.Query()

@@ -87,6 +87,7 @@ func TestAFolderAsAnArchive(t *testing.T) {
 	s.ask("HEAD /folders/"+key+"?download").want(t, 200, "Content-Disposition: "+key+".zip")
 	s.ask("HEAD /folders/"+key+"?download&name=../..").want(t, 200, "Content-Disposition: "+key+".zip")
 	s.ask("GET /names/in?download&format=rar").want(t, 400)
+	s.ask("GET /names/in?format=tar.gz").want(t, 400)
 }
 
 func TestAnArchiveThatLacksBytesDoesNotEndCleanly(t *testing.T) {

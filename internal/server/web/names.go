@@ -27,7 +27,7 @@ func (s *router) getName(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	switch {
-	case entry.Kind == api.KindFolder && wantsArchive(r):
+	case entry.Kind == api.KindFolder && (wantsArchive(r) || !wantsListing(r)):
 		return s.serveArchive(w, r, path, entry)
 	case entry.Kind == api.KindFolder:
 		return s.serveNames(w, r, location{route: "/names/", names: names}, path)
