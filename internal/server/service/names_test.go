@@ -128,10 +128,10 @@ func TestARefusedPutToChangesNothing(t *testing.T) {
 	for kind, requests := range map[fault.Kind][]api.PutToRequest{
 		fault.Invalid: {{}, {Name: "new/../x"}, {Name: "x\x00"}, {Name: "x", Kind: api.KindSymlink}, {Name: "x", Kind: api.KindOther}},
 		fault.Refused: {
-			{Name: "docs"}, {Name: "link/x"}, {Name: "docs/a", Kind: api.KindFolder}, {Name: ".names"}, {Name: ".names/x"},
+			{Name: "docs"}, {Name: "link/x"}, {Folder: "docs/a", Name: "x"}, {Name: "docs/a", Kind: api.KindFolder}, {Name: ".names"}, {Name: ".names/x"},
 			{Folder: "out", Name: "x"}, {Folder: "etc", Name: "x"}, {Folder: "..", Name: "x"}, {Folder: ".names/new", Name: "x"}, {Name: "new/x", LinkTo: "docs"},
 		},
-		fault.NotFound: {{Folder: "new/../..", Name: "x"}, {Folder: "docs/a", Name: "x"}, {Name: "new/x", LinkTo: "b"}},
+		fault.NotFound: {{Folder: "new/../..", Name: "x"}, {Name: "new/x", LinkTo: "b"}},
 		fault.TooLarge: {{Folder: "new", Name: api.Name(strings.Repeat("x", 256))}, {Name: api.Name(strings.Repeat("d/", 1025) + "x")}},
 		fault.Mismatch: {{Name: api.Name(rig.Key([]byte("other")))}},
 	} {

@@ -33,7 +33,12 @@ func (s nameService) PutTo(ctx context.Context, req api.PutToRequest, body io.Re
 	}
 	stored, err := s.putTo(ctx, &req, body)
 	s.meter.ObservePath(stored.Path)
-	return stored, explain(api.Name(strings.Trim(string(req.Folder+"/"+req.Name), "/")), err)
+	path := api.Name(strings.Trim(string(req.Folder+"/"+req.Name), "/"))
+	if namespace.Refusal(err) == syscall.ENOTDIR {
+		// Missing folders are made, so nothing is lacking: something is in the way.
+		return stored, fault.Refused.Errorf("%.200q leads through a name that is not a folder; choose another folder", path)
+	}
+	return stored, explain(path, err)
 }
 
 var specialKinds = []uint32{syscall.S_IFIFO, syscall.S_IFSOCK, syscall.S_IFCHR, syscall.S_IFBLK}

@@ -49,7 +49,7 @@ func TestUploadsGetNames(t *testing.T) {
 
 	s.stranger("POST /files?to=&name=top", "two", s.bearer()).want(t, 201)
 	s.ask("GET /names/top").wantBody(t, "two")
-	for query, status := range map[string]int{"to=new": 400, "to=new&name=in": 409, "to=.folders&name=x": 409, "to=a%00&name=x": 400} {
+	for query, status := range map[string]int{"to=new": 400, "to=new&name=in": 409, "to=top&name=x": 409, "to=&name=top/x": 409, "to=.folders&name=x": 409, "to=a%00&name=x": 400} {
 		s.stranger("POST /files?"+query, "refused", s.bearer()).want(t, status)
 	}
 	s.ask("GET /files/"+keyOf("refused")).want(t, 404)
