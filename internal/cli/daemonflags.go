@@ -18,6 +18,7 @@ import (
 	"github.com/ipfsring/ipfsring/internal/base/fault"
 	"github.com/ipfsring/ipfsring/internal/base/frames"
 	"github.com/ipfsring/ipfsring/internal/ring/host"
+	"github.com/ipfsring/ipfsring/internal/ring/membership"
 	"github.com/ipfsring/ipfsring/internal/server/daemon"
 )
 
@@ -164,7 +165,7 @@ func (d *daemonFlags) checkNetwork() error {
 	case d.HTTP == "" && (d.HTTPPublic || d.HTTPCert != ""):
 		return errors.New("--http-public, --http-cert and --http-key need --http ADDR:PORT")
 	}
-	return nil
+	return cmp.Or(membership.CheckName("host", d.Name), membership.CheckName("zone", d.Zone))
 }
 
 // makeAbsolute frees the paths from the working directory.

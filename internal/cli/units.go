@@ -74,7 +74,10 @@ func (shares diskShares) size(target *int64) pflag.Value {
 	return value{showSize(*target), func(text string) (err error) {
 		if strings.Contains(text, "%") {
 			shares[target], err = parseFraction(text)
-			return err
+			if err != nil {
+				return errors.New("give a share from 0% to 100%, or a size such as 500GB")
+			}
+			return nil
 		}
 		delete(shares, target)
 		*target, err = parseSize(text)

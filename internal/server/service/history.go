@@ -31,7 +31,7 @@ func (s historyService) ownPath(name api.Name) (string, error) {
 	case strings.ContainsRune(clean, 0):
 		return "", fault.Invalid.Errorf("%.200q has a NUL byte, which no name can", name)
 	case s.store.Namespace.IsReserved(names.Link{Parent: names.Root, Name: first}):
-		return "", fault.Refused.Errorf("%.200q is a key or lies in a hidden folder, and has no history; give the path of a name", name)
+		return "", fault.Refused.Errorf("%.200q is a key or lies in a hidden folder; give the path of one of this host's names", name)
 	}
 	return clean, nil
 }
