@@ -28,13 +28,14 @@ type Notices struct {
 
 	mu      sync.Mutex // guards pending and owed
 	pending *wire.Changes
-	// owed has the hosts that a notice did not reach.
-	owed map[wire.HostID]bool
+	// owed has the hosts that a notice did not reach, with the restored keys that they missed.
+	// A host finds removals by their tombstones, but no record tells a restore from a new write.
+	owed map[wire.HostID]map[digest.Key]bool
 }
 
 // NewNotices returns notices for the other hosts. Run sends them.
 func NewNotices(hosts *membership.Peers) *Notices {
-	return &Notices{hosts: hosts, wake: make(chan struct{}, 1), pending: new(wire.Changes), owed: map[wire.HostID]bool{}}
+	return &Notices{hosts: hosts, wake: make(chan struct{}, 1), pending: new(wire.Changes), owed: map[wire.HostID]map[digest.Key]bool{}}
 }
 
 func (n *Notices) add(key digest.Key, restored bool) {
@@ -47,6 +48,9 @@ func (n *Notices) add(key digest.Key, restored bool) {
 		n.pending.Restored = append(n.pending.Restored, key[:])
 	} else {
 		n.pending.Removed = append(n.pending.Removed, key[:])
+		for _, missed := range n.owed {
+			delete(missed, key)
+		}
 	}
 	loops.Wake(n.wake)
 }
@@ -66,9 +70,9 @@ func (n *Notices) Run(ctx context.Context) {
 		changes := n.pending
 		n.pending = new(wire.Changes)
 		for _, peer := range all {
-			if peer.State == api.Up && n.owed[peer.ID] {
+			if missed := n.owed[peer.ID]; peer.State == api.Up && missed != nil {
 				delete(n.owed, peer.ID)
-				sends.Go(func() { n.deliver(ctx, peer.ID, new(wire.Changes)) })
+				sends.Go(func() { n.sendOwed(ctx, peer.ID, missed) })
 			}
 			if !peer.Self && !isEmpty(changes) {
 				sends.Go(func() { n.send(ctx, peer.ID, changes) })
@@ -87,6 +91,16 @@ func (n *Notices) send(ctx context.Context, host wire.HostID, changes *wire.Chan
 	}
 }
 
+// sendOwed tells a host to catch up on removals, and repeats the restores that it missed.
+func (n *Notices) sendOwed(ctx context.Context, host wire.HostID, restored map[digest.Key]bool) {
+	n.deliver(ctx, host, new(wire.Changes))
+	changes := new(wire.Changes)
+	for key := range restored {
+		changes.Restored = append(changes.Restored, key[:])
+	}
+	n.send(ctx, host, changes)
+}
+
 // deliver keeps trying while the host is up; if that fails, the host is told later to catch up.
 func (n *Notices) deliver(ctx context.Context, host wire.HostID, notice *wire.Changes) {
 	const tries = 10
@@ -97,7 +111,12 @@ func (n *Notices) deliver(ctx context.Context, host wire.HostID, notice *wire.Ch
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.owed[host] = true
+	if n.owed[host] == nil {
+		n.owed[host] = map[digest.Key]bool{}
+	}
+	for _, key := range digest.KeysOf(notice.GetRestored()) {
+		n.owed[host][key] = true
+	}
 }
 
 func isEmpty(changes *wire.Changes) bool {
