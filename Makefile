@@ -62,7 +62,7 @@ fuzz: go
 
 bench: go
 	@$(NEED) fusermount3
-	go test -run '^$$' -bench '$(value BENCH)' -benchtime 1x -p 1 -timeout 2h ./test ./btree ./internal/ring/placement
+	go test -run '^$$' -bench '$(value BENCH)' -benchtime 1x -p 1 -timeout 4h ./test ./btree ./internal/ring/placement
 
 dist: build $(ARCHES:%=build-%)
 	@$(NEED) dpkg-deb

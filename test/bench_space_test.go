@@ -19,7 +19,7 @@ func BenchmarkCompression(b *testing.B) {
 	rig.Must(b, os.WriteFile(text, rig.Text(benchGiB, 1), 0o644))
 	for range benchRounds {
 		for _, level := range []string{"fast", "off"} {
-			for name, source := range map[string]string{"noise": w.big, "text": text, "tree": w.tree} {
+			for name, source := range map[string]string{"text": text, "tree": w.tree} {
 				h := rig.Start(b, "--compress", level)
 				t.add(level+" "+name+" write", timeScript(b, "cp -r %q %q", source, h.Path(name)))
 				t.add(level+" "+name+" gc", seconds(func() { h.Ctl("gc") }))
@@ -40,9 +40,24 @@ func BenchmarkCompression(b *testing.B) {
 		t.add("restic MB", bytesOnDisk(b, repository)/1e6)
 	}
 	t.ratio(b, "fast tree MB", "restic MB")
-	for _, name := range []string{"noise write", "tree write", "text write", "random read µs", "text MB", "text gc"} {
+	for _, name := range []string{"tree write", "text write", "random read µs", "text MB", "text gc"} {
 		t.ratio(b, "fast "+name, "off "+name)
 	}
+}
+
+// BenchmarkCompressionOfNoise shows what the default level costs where nothing
+// shrinks. That is little, so it takes more rounds to see.
+func BenchmarkCompressionOfNoise(b *testing.B) {
+	big, t := filepath.Join(b.TempDir(), "big"), tally{}
+	writeNoise(b, big, benchGiB)
+	for range 3 * benchRounds {
+		for _, level := range []string{"fast", "off"} {
+			h := rig.Start(b, "--compress", level)
+			t.add(level, timeScript(b, "cp %q %q", big, h.Mount))
+			discard(b, h)
+		}
+	}
+	t.ratio(b, "fast", "off")
 }
 
 // timeRandomReads returns the mean time of reading 4 KiB from a file of 1 GiB.
