@@ -6,9 +6,10 @@ import (
 )
 
 const (
-	// A jump of the clock by more than maxJump is believed once it has lasted for probation.
-	maxJump   = time.Minute
-	probation = time.Hour
+	// Probation is how long a jump of the clock must last before it is believed.
+	Probation = time.Hour
+	// maxJump is how far the clock may run ahead without counting as a jump.
+	maxJump = time.Minute
 	// maxDowntime is how far the clock may have moved between two runs without counting as a jump.
 	maxDowntime = 24 * time.Hour
 )
@@ -42,7 +43,7 @@ func (c *SteadyClock) Resume(last time.Time) {
 	defer c.mu.Unlock()
 	if c.origin.Sub(last) > maxDowntime {
 		c.origin = last
-		c.jumpEnds = probation
+		c.jumpEnds = Probation
 	}
 }
 
@@ -53,7 +54,7 @@ func (c *SteadyClock) Now() time.Time {
 	now, uptime := c.read()
 	if expected := c.origin.Add(uptime); now.Sub(expected) > maxJump {
 		if c.jumpEnds == 0 {
-			c.jumpEnds = uptime + probation
+			c.jumpEnds = uptime + Probation
 		}
 		if uptime < c.jumpEnds {
 			return expected

@@ -34,8 +34,6 @@ const (
 	// During a jump, the time at which the clock landed follows.
 	noteClock    names.Note = "clock"
 	clockNoteAge            = 12 * time.Hour
-	// jumpLasts is how long after a jump a later run believes it, as the steady clock does within one.
-	jumpLasts = time.Hour
 )
 
 // A Keeper reverts, tags and expires one host's names. It is safe for concurrent use.
@@ -72,7 +70,7 @@ func (k *Keeper) Load() error {
 	k.noted = time.Unix(seconds, 0)
 	last := k.noted
 	// Otherwise a host whose runs are short and far apart would stay at one time for good.
-	if landed := time.Unix(k.jumpedTo, 0); k.jumpedTo != 0 && k.Now().Sub(landed) >= jumpLasts {
+	if landed := time.Unix(k.jumpedTo, 0); k.jumpedTo != 0 && k.Now().Sub(landed) >= when.Probation {
 		last = landed
 	}
 	k.Clock.Resume(last)
